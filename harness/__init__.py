@@ -1,0 +1,9 @@
+"""Real Kafka and Redis servers for tests, benchmarks and demonstrations. Not installed with the product."""
+
+
+class Unavailable(Exception):
+    """No server of the wanted kind can be had on this machine."""
+
+
+class StartFailed(Exception):
+    """A server is present but did not come up. Unlike `Unavailable`, never a reason to skip a test."""
