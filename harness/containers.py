@@ -13,7 +13,7 @@ _START_SECONDS = 120
 def docker_answers() -> bool:
     """Whether testcontainers is installed and an engine on this machine answers it."""
     try:
-        import docker
+        import docker  # type: ignore[import-untyped]
         import testcontainers  # noqa: F401
     except ImportError:
         return False

@@ -122,7 +122,7 @@ def _image_settings(bootstrap: str) -> dict[str, str]:
 def _serves(bootstrap: str) -> bool:
     """Whether the broker answers and leads all of its partitions, which lags behind after a restart."""
     try:
-        cluster = AdminClient({"bootstrap.servers": bootstrap, "logger": _QUIET}).list_topics(timeout=1)
+        cluster = AdminClient({"bootstrap.servers": bootstrap}, logger=_QUIET).list_topics(timeout=1)
     except KafkaException:
         return False
     partitions = [partition for topic in cluster.topics.values() for partition in topic.partitions.values()]
