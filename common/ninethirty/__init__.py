@@ -1,0 +1,1 @@
+"""ninethirty: a US options exchange's listing and opening rules."""

@@ -1,0 +1,1 @@
+"""Avro, JSON Lines, captures and importers."""

@@ -1,0 +1,207 @@
+"""Kafka values: Avro in single-object encoding, Avro in Confluent's framing, or JSON."""
+
+import json
+from collections.abc import Callable
+from io import BytesIO
+from typing import Any, Final
+
+from fastavro import parse_schema, schemaless_reader, schemaless_writer
+
+from ninethirty.errors import InputError, shown
+from ninethirty.formats.fast_avro import read_away_quote, read_maker_quote, write_message
+from ninethirty.formats.fields import Field
+from ninethirty.formats.json_messages import JsonReader, Warn, check_message, ignore, load_object
+from ninethirty.formats.schemas import (
+    SINGLE_OBJECT_MARK,
+    MessageSchema,
+    Schema,
+    message_schemas,
+    single_object_header,
+)
+from ninethirty.market.limits import MAX_LINE
+from ninethirty.market.messages import Message
+
+CONFLUENT_MARK: Final = b"\x00"
+
+
+class BadValue(InputError):
+    """A value that cannot be decoded. `reason` is the dead letter's code."""
+
+    reason = "unreadable"
+
+
+def bad_value(reason: str, detail: str) -> BadValue:
+    error = BadValue(detail)
+    error.reason = reason
+    return error
+
+
+def confluent_header(schema_id: int) -> bytes:
+    return CONFLUENT_MARK + schema_id.to_bytes(4, "big")
+
+
+def header_of(value: bytes) -> bytes | None:
+    """The bytes that name an Avro value's schema. None for anything else."""
+    if value.startswith(SINGLE_OBJECT_MARK):
+        return value[:10]
+    return value[:5] if value.startswith(CONFLUENT_MARK) else None
+
+
+def write_avro(schema: Schema, fields: dict[str, Any], header: bytes | None = None) -> bytes:
+    out = BytesIO()
+    out.write(header or schema.header)
+    schemaless_writer(out, schema.avro, fields)
+    return out.getvalue()
+
+
+def read_avro(value: bytes, start: int, writer: Any, reader: Any = None) -> dict[str, Any]:
+    stream = BytesIO(value)
+    stream.seek(start)
+    try:
+        fields: Any = schemaless_reader(stream, writer, reader)
+    except Exception as error:  # fastavro raises a dozen unrelated types on damaged bytes
+        raise bad_value("damaged_avro", f"damaged Avro ({type(error).__name__})") from None
+    if stream.tell() != len(value):
+        raise bad_value("damaged_avro", f"damaged Avro: {len(value) - stream.tell()} bytes are left over")
+    result: dict[str, Any] = fields
+    return result
+
+
+class _Reader:
+    """Reads values written with one schema into today's message class."""
+
+    def __init__(self, target: MessageSchema, writer: Any) -> None:
+        self.same = single_object_header(writer) == target.header
+        self.name = target.name
+        self.fields: list[Field] = target.fields
+        self.message_class = target.message_class
+        self.writer = target.avro if self.same else writer
+        self.reader = None if self.same else target.avro
+
+    def read(self, value: bytes, start: int) -> Message:
+        values = read_avro(value, start, self.writer, self.reader)
+        name = ""
+        try:
+            for field in self.fields:
+                name = field.name
+                values[name] = field.check(values[name])
+            name = self.name
+            return check_message(self.message_class(**values))
+        except InputError as error:
+            raise bad_value("bad_field", f"{name}: {error}") from None
+
+
+class Codec:
+    """Decodes any of the three forms, and encodes Avro.
+
+    `find_schema` gives the text of a Schema Registry's schema by id, or None if it has none.
+    `register` gives the id under which a schema is registered; with it, `encode` uses Confluent's framing.
+    """
+
+    def __init__(
+        self,
+        warn: Warn = ignore,
+        find_schema: Callable[[int], str | None] | None = None,
+        register: Callable[[Schema], int] | None = None,
+    ) -> None:
+        self._json = JsonReader(warn)
+        self._find_schema = find_schema
+        self._register = register
+        self._schemas = message_schemas()
+        self._readers = {schema.header: _Reader(schema, schema.avro) for schema in self._schemas.values()}
+        self._headers: dict[object, bytes] = {}
+        self._maker_header = self._schemas["mm_quote"].header
+        self._away_header = self._schemas["away_quote"].header
+
+    def learn(self, header: bytes, text: str) -> None:
+        """Accept values that start with `header` and were written with this schema."""
+        if header in self._readers:
+            return
+        try:
+            writer: Any = parse_schema(json.loads(text))
+            name = writer["name"]
+        except Exception:  # the same dozen types
+            raise bad_value("unknown_schema", f"schema {header.hex()} is not an Avro record") from None
+        for target in self._schemas.values():
+            if target.full_name == name and _is_flat(writer):
+                self._readers[header] = _Reader(target, writer)
+                return
+        raise bad_value("unknown_schema", f"schema {header.hex()}, {shown(name)}, is not one of ninethirty's")
+
+    def decode(self, value: bytes | None) -> Message:
+        if value is None:
+            raise bad_value("tombstone", "the record has no value")
+        quote: Message | None = None
+        if value.startswith(self._maker_header):
+            quote = read_maker_quote(value, len(self._maker_header))
+        elif value.startswith(self._away_header):
+            quote = read_away_quote(value, len(self._away_header))
+        return quote if quote is not None else self.decode_slowly(value)
+
+    def decode_slowly(self, value: bytes) -> Message:
+        """Decode without the compiled readers."""
+        if len(value) > MAX_LINE:
+            raise bad_value("too_long", f"the value has {len(value):,} bytes, and the limit is {MAX_LINE:,}")
+        header = header_of(value)
+        if header is None:
+            return self._decode_json(value)
+        reader = self._reader(header)
+        # A feed keeps to one framing, so the compiled readers follow the last header seen.
+        if reader.same and reader.name == "mm_quote":
+            self._maker_header = header
+        elif reader.same and reader.name == "away_quote":
+            self._away_header = header
+        return reader.read(value, len(header))
+
+    def encode(self, message: Message) -> bytes:
+        header = self._headers.get(type(message))
+        if header is None:
+            schema = self._schemas[message.type]
+            header = schema.header if self._register is None else confluent_header(self._register(schema))
+            self._headers[type(message)] = header
+        value = write_message(header, message)
+        if value is not None:
+            return value
+        schema = self._schemas[message.type]
+        fields: list[Field] = schema.fields
+        return write_avro(schema, {field.name: getattr(message, field.name) for field in fields}, header)
+
+    def _reader(self, header: bytes) -> _Reader:
+        if header in self._readers:
+            return self._readers[header]
+        confluent = header.startswith(CONFLUENT_MARK)
+        if len(header) < (5 if confluent else 10):
+            raise bad_value("damaged_avro", "damaged Avro: the value ends inside its header")
+        if not confluent:
+            raise bad_value("unknown_schema", f"no schema has the fingerprint {header[2:].hex()}")
+        schema_id = int.from_bytes(header[1:], "big")
+        text = self._find_schema(schema_id) if self._find_schema is not None else None
+        if text is None:
+            cause = "no Schema Registry is set" if self._find_schema is None else "the registry has none"
+            raise bad_value("unknown_schema", f"the value names schema id {schema_id}, and {cause}")
+        self.learn(header, text)
+        return self._readers[header]
+
+    def _decode_json(self, value: bytes) -> Message:
+        try:
+            fields = load_object(value.decode("utf-8-sig"))
+        except UnicodeDecodeError:
+            raise bad_value("unreadable", "the value is neither Avro nor UTF-8 text") from None
+        except InputError as error:
+            raise bad_value("unreadable", str(error)) from None
+        try:
+            return self._json.message(fields)
+        except InputError as error:
+            raise bad_value("bad_field", str(error)) from None
+
+
+def _is_flat(schema: Any) -> bool:
+    """Whether every array item takes at least a byte. If not, a damaged count could loop for ever."""
+    if isinstance(schema, list):
+        return all(_is_flat(branch) for branch in schema)
+    if not isinstance(schema, dict):
+        return True
+    items = schema.get("items")
+    if items is not None and items not in ("string", "int", "long") and "symbols" not in items:
+        return False
+    return _is_flat(schema.get("values")) and all(_is_flat(f["type"]) for f in schema.get("fields", []))

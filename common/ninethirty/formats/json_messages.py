@@ -1,0 +1,132 @@
+"""Messages as JSON objects: the form of a JSON Lines file, and one form of a Kafka value."""
+
+import json
+from collections.abc import Callable, Iterable
+from decimal import Decimal
+from difflib import get_close_matches
+from typing import Any
+
+from ninethirty.errors import InputError, shown
+from ninethirty.formats.schemas import RECORD_CLASSES, MessageSchema, message_schemas
+from ninethirty.market.listing_records import Volume
+from ninethirty.market.messages import Message
+from ninethirty.market.records import SeriesDefinition
+from ninethirty.market.symbols import parse_symbol
+
+Warn = Callable[[str], None]
+
+_MAX_WARNINGS = 100
+
+
+def ignore(warning: str) -> None:
+    """The `Warn` of a caller that wants none."""
+
+
+def _fields_once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields = dict(pairs)
+    if len(fields) < len(pairs):
+        seen: set[str] = set()
+        for name, _ in pairs:
+            if name in seen:
+                raise InputError(f"{shown(name)} is given twice")
+            seen.add(name)
+    return fields
+
+
+# Decimal keeps a number's digits as they were written.
+_DECODER = json.JSONDecoder(parse_float=Decimal, object_pairs_hook=_fields_once)
+_ENCODER = json.JSONEncoder(ensure_ascii=False)
+
+
+def load_object(text: str) -> dict[str, Any]:
+    try:
+        value = _DECODER.decode(text)
+    except json.JSONDecodeError as error:
+        raise InputError(f"not JSON: {error.msg} at column {error.colno}") from None
+    except InputError:
+        raise
+    except (ValueError, ArithmeticError, RecursionError):
+        raise InputError("not JSON that can be read: a number is too long or nesting is too deep") from None
+    if not isinstance(value, dict):
+        raise InputError("not a JSON object: each record is one {...}")
+    return value
+
+
+def to_json(message: Message) -> dict[str, Any]:
+    """The message with its prices as decimal strings and its time in ISO 8601."""
+    fields = message_schemas()[message.type].fields
+    return {"type": message.type} | {
+        field.name: field.to_json(getattr(message, field.name)) for field in fields
+    }
+
+
+def to_json_line(message: Message) -> str:
+    return _ENCODER.encode(to_json(message)) + "\n"
+
+
+def check_message(message: Message) -> Message:
+    """The checks that take more than a field's type and limits."""
+    if isinstance(message, SeriesDefinition):
+        parse_symbol(message.series)
+    elif isinstance(message, Volume) and (message.date is None) == (message.month is None):
+        raise InputError("a volume record needs a date or a month, and not both")
+    return message
+
+
+class JsonReader:
+    """Turns JSON objects into messages, and warns once of each unknown field."""
+
+    def __init__(self, warn: Warn = ignore) -> None:
+        self._warn = warn
+        self._warned: set[tuple[str, str]] = set()
+
+    def message(self, original: dict[str, Any]) -> Message:
+        given = _fields_once([(name.strip().lower(), value) for name, value in original.items()])
+        schema = _schema_of(given.pop("type", None))
+        if schema.name in ("mm_quote", "away_quote"):
+            _drop_absent_sides(given)
+        values = {}
+        for field in schema.fields:
+            if field.required and field.name not in given:
+                raise InputError(f"{schema.name} needs {field.name!r}{_misspelt(field.name, given, schema)}")
+            try:
+                values[field.name] = field.from_json(given.pop(field.name, None))
+            except InputError as error:
+                raise InputError(f"{field.name}: {error}") from None
+        for name in given:
+            self._unknown_field(schema, name)
+        return check_message(schema.message_class(**values))
+
+    def _unknown_field(self, schema: MessageSchema, name: str) -> None:
+        if (schema.name, name) not in self._warned and len(self._warned) < _MAX_WARNINGS:
+            self._warned.add((schema.name, name))
+            nearest = _nearest(name, (field.name for field in schema.fields))
+            self._warn(f"{schema.name} has no field {shown(name)}, so it is ignored; nearest is {nearest!r}")
+
+
+def _schema_of(name: object) -> MessageSchema:
+    if name is None:
+        raise InputError("the record has no 'type'")
+    plain = str(name).strip().lower()
+    if plain not in message_schemas():
+        raise InputError(f"unknown type {shown(name)}; nearest is {_nearest(plain, RECORD_CLASSES)!r}")
+    return message_schemas()[plain]
+
+
+def _drop_absent_sides(given: dict[str, Any]) -> None:
+    for side in ("bid", "ask"):
+        size = f"{side}_size"
+        if given.get(side) is None:
+            given[size] = 0
+        elif size not in given:
+            raise InputError(f"{side!r} needs {size!r}")
+
+
+def _misspelt(name: str, given: dict[str, Any], schema: MessageSchema) -> str:
+    unknown = given.keys() - {field.name for field in schema.fields}
+    close = get_close_matches(name, sorted(unknown), n=1)
+    return f"; the record has {shown(close[0])}" if close else ""
+
+
+def _nearest(name: str, known: Iterable[str]) -> str:
+    return get_close_matches(name[:64], list(known), n=1, cutoff=0)[0]

@@ -1,0 +1,1 @@
+"""The words of the market: prices, times, symbols, ticks, records and events."""

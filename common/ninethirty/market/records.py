@@ -1,0 +1,180 @@
+"""The records that the opening reads."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Final
+
+from ninethirty.market.messages import Record, named
+
+
+@dataclass
+class ClassDefinition(Record):
+    underlying: str
+    kind: str = "equity"
+    multiply_listed: bool = True
+    penny: bool = False
+    appointments: dict[str, str] = field(default_factory=dict)
+    non_displayed_penny: bool = False
+    proprietary: bool = False
+    first_listed: date | None = None
+    weeklies: bool = True
+    own_pick: bool = False
+    weekdays: list[str] | None = None
+    quarterlies: bool = False
+    dollar_strikes: bool | None = None
+    half_dollar_strikes: bool = False
+    two_fifty_strikes: bool = False
+
+
+@dataclass
+class SeriesDefinition(Record):
+    series: str
+    adjusted: bool = False
+    mini: bool = False
+    settlement: bool = False
+    underlying: str | None = None
+
+
+@dataclass
+class UnderlyingQuote(Record):
+    underlying: str
+    bid: int | None = None
+    ask: int | None = None
+    primary: bool = True
+
+
+@dataclass
+class UnderlyingTrade(Record):
+    underlying: str
+    price: int
+    size: int
+    primary: bool = True
+
+
+# The two quotes spell out __init__ because a generated one is not compiled.
+
+
+@dataclass(init=False)
+class MakerQuote(Record):
+    series: str
+    mm: str
+    bid: int
+    bid_size: int
+    ask: int
+    ask_size: int
+    kind: str
+    quote_id: str | None
+    underlying: str | None
+
+    def __init__(
+        self,
+        ts: int,
+        series: str,
+        mm: str,
+        bid: int,
+        bid_size: int,
+        ask: int,
+        ask_size: int,
+        kind: str = "standard",
+        quote_id: str | None = None,
+        underlying: str | None = None,
+    ) -> None:
+        self.ts = ts
+        self.series = series
+        self.mm = mm
+        self.bid = bid
+        self.bid_size = bid_size
+        self.ask = ask
+        self.ask_size = ask_size
+        self.kind = kind
+        self.quote_id = quote_id
+        self.underlying = underlying
+
+
+@dataclass(init=False)
+class AwayQuote(Record):
+    series: str
+    exchange: str
+    bid: int
+    bid_size: int
+    ask: int
+    ask_size: int
+    underlying: str | None
+
+    def __init__(
+        self,
+        ts: int,
+        series: str,
+        exchange: str,
+        bid: int,
+        bid_size: int,
+        ask: int,
+        ask_size: int,
+        underlying: str | None = None,
+    ) -> None:
+        self.ts = ts
+        self.series = series
+        self.exchange = exchange
+        self.bid = bid
+        self.bid_size = bid_size
+        self.ask = ask
+        self.ask_size = ask_size
+        self.underlying = underlying
+
+
+@dataclass
+class Order(Record):
+    series: str
+    order_id: str
+    side: str
+    price: int | None
+    size: int
+    capacity: str = "professional"
+    routable: bool = True
+    underlying: str | None = None
+
+
+@dataclass
+class Cancel(Record):
+    series: str
+    order_id: str
+    underlying: str | None = None
+
+
+@dataclass
+class Halt(Record):
+    underlying: str
+
+
+@dataclass
+class Resume(Record):
+    underlying: str
+
+
+@dataclass
+class WidthOverride(Record):
+    underlying: str
+    max_width: int | None
+
+
+@dataclass
+class Clock(Record):
+    pass
+
+
+OPENING_RECORDS: Final = named(
+    {
+        "class": ClassDefinition,
+        "series": SeriesDefinition,
+        "underlying_quote": UnderlyingQuote,
+        "underlying_trade": UnderlyingTrade,
+        "mm_quote": MakerQuote,
+        "away_quote": AwayQuote,
+        "order": Order,
+        "cancel": Cancel,
+        "halt": Halt,
+        "resume": Resume,
+        "width_override": WidthOverride,
+        "clock": Clock,
+    }
+)

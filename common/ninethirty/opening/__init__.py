@@ -1,0 +1,1 @@
+"""Rule 503 as a state machine."""

@@ -1,0 +1,62 @@
+"""What a rulebook holds."""
+
+from datetime import date, time
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from ninethirty.market.calendar import TradingCalendar
+from ninethirty.market.ticks import Ticks, TickSchedule
+from ninethirty.rulebooks.opening_model import OpeningSettings
+from ninethirty.rulebooks.values import PriceRows, Section, Symbol
+
+
+class CalendarSettings(Section):
+    opens: time
+    closes: time
+    closes_early: time
+    closed_days: list[date]
+    open_days: list[date]
+    early_close_days: list[date]
+    every_day: bool
+
+    @model_validator(mode="after")
+    def _opens_first(self) -> Self:
+        if any(clock.tzinfo for clock in (self.opens, self.closes, self.closes_early)):
+            raise ValueError("times are New York's and take no offset")
+        if self.opens >= min(self.closes, self.closes_early):
+            raise ValueError("the market must open before it closes")
+        return self
+
+    def trading_calendar(self) -> TradingCalendar:
+        return TradingCalendar(**dict(self))
+
+
+class TickSettings(Section):
+    standard: PriceRows
+    penny: PriceRows
+    all_penny_classes: list[Symbol]
+
+    @field_validator("standard", "penny")
+    @classmethod
+    def _rows_meet_on_a_tick(cls, rows: list[tuple[int, int]]) -> list[tuple[int, int]]:
+        if any(tick == 0 for _, tick in rows):
+            raise ValueError("a tick must be above zero")
+        if any(floor % tick or floor % below for (_, below), (floor, tick) in pairwise(rows)):
+            raise ValueError("each row must start on a multiple of its own tick and of the one before")
+        return rows
+
+    def schedule(self) -> TickSchedule:
+        return TickSchedule(Ticks(self.standard), Ticks(self.penny), frozenset(self.all_penny_classes))
+
+
+class Rulebook(Section):
+    """A venue's rules. `load_rulebook` makes one."""
+
+    format: Literal[1]
+    name: Annotated[str, Field(min_length=1, max_length=64)]
+    description: str
+    calendar: CalendarSettings
+    ticks: TickSettings
+    opening: OpeningSettings

@@ -1,0 +1,81 @@
+"""The `[opening]` section of a rulebook. miax.toml says what each setting means."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from ninethirty.market.times import MILLISECOND, SECOND
+from ninethirty.rulebooks.values import Duration, Price, PriceRows, Section
+
+LONGEST_PAUSE = 500 * MILLISECOND
+
+Percent = Annotated[int, Field(ge=0, le=100)]
+
+
+class Citations(Section):
+    signal: str
+    trigger: str
+    width: str
+    without_trade: str
+    with_trade: str
+    allocation: str
+
+
+class ImbalanceSettings(Section):
+    imbalance_timer: Duration
+    route_timer: Duration
+    rounds: Annotated[int, Field(ge=1, le=100)]
+
+    @field_validator("imbalance_timer", "route_timer")
+    @classmethod
+    def _takes_time(cls, timer: int) -> int:
+        if timer < MILLISECOND:
+            raise ValueError("a timer must run for at least 1ms")
+        return timer
+
+
+class ObligationSettings(Section):
+    enabled: bool
+    plmm_deadline: Duration
+    first_sample: Duration
+    sample_every: Duration
+    plmm_percent: Percent
+    plmm_spare_series: Annotated[int, Field(ge=0)]
+    lmm_percent: Percent
+    rmm_percent: Percent
+    rmm_months: Annotated[int, Field(ge=1, le=120)]
+
+    @field_validator("sample_every")
+    @classmethod
+    def _not_constant(cls, period: int) -> int:
+        if period < SECOND:
+            raise ValueError("samples must be at least 1s apart")
+        return period
+
+
+class OpeningSettings(Section):
+    signal: Literal["quote_or_trade", "quote_and_trade", "trade_within_quote"]
+    signal_timeout: Duration
+    pause: Duration
+    delay: Duration
+    trigger: Literal["quotes", "valid_width_quotes", "underlying"]
+    any_maker_after: Duration
+    valid_width: Price
+    width_check: Literal["composite", "uncrossed_composite", "auction_or_nbbo", "none"]
+    max_composite_width: PriceRows
+    range: Literal["expanded_quote_range", "valid_width_quotes", "collar", "composite_market"]
+    range_amounts: PriceRows
+    price: Literal["fewest_unfilled", "least_imbalance"]
+    allocation: Literal["pro_rata", "price_time"]
+    leftovers: Literal["imbalance_process", "rest"]
+    protect_away_markets: bool
+    imbalance: ImbalanceSettings
+    obligations: ObligationSettings
+    citations: Citations
+
+    @field_validator("pause")
+    @classmethod
+    def _half_second_at_most(cls, pause: int) -> int:
+        if pause > LONGEST_PAUSE:
+            raise ValueError("Rule 503(e)(1) allows a pause of at most 500ms")
+        return pause

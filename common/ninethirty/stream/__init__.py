@@ -1,0 +1,1 @@
+"""Ordering records and driving the rules with them. The agents and `replay` share this code."""

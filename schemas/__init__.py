@@ -1,0 +1,1 @@
+"""One Avro schema for each record and event, installed as `ninethirty.schemas`."""

@@ -1,0 +1,1 @@
+"""Everything that touches the world: the services and the command line."""

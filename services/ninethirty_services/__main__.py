@@ -1,0 +1,3 @@
+from ninethirty_services.cli.main import main
+
+main()

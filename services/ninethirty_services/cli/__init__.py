@@ -1,0 +1,1 @@
+"""The `ninethirty` program. One module holds each command."""

@@ -1,0 +1,74 @@
+"""Compiles the hot modules with mypyc when a C compiler works, and installs plain Python otherwise."""
+
+import os
+import shlex
+import subprocess
+import sys
+import sysconfig
+import tempfile
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+HOT_MODULES = [
+    "common/ninethirty/market/*.py",
+    "common/ninethirty/opening/*.py",
+    "common/ninethirty/stream/*.py",
+    "common/ninethirty/formats/binary.py",
+    "common/ninethirty/formats/capture.py",
+    "common/ninethirty/formats/codec.py",
+    "common/ninethirty/formats/fast_avro.py",
+    "common/ninethirty/formats/fields.py",
+    "common/ninethirty/formats/sources.py",
+    "common/ninethirty/formats/state.py",
+    "common/ninethirty/formats/topics.py",
+    "services/ninethirty_services/opening/batches.py",
+]
+
+
+def compiler_works() -> bool:
+    compiler = os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc"
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "probe.c").write_text("#include <Python.h>\n")
+        command = [*shlex.split(compiler), "-I", sysconfig.get_path("include"), "-c", "probe.c"]
+        try:
+            return subprocess.run(command, cwd=folder, capture_output=True).returncode == 0
+        except OSError:
+            return False
+
+
+def extensions() -> list:
+    if os.environ.get("NINETHIRTY_PURE") == "1":
+        return []
+    if not compiler_works():
+        print("ninethirty: no working C compiler, so the install is plain Python", file=sys.stderr)
+        return []
+    from mypyc.build import mypycify
+
+    paths = [path for pattern in HOT_MODULES for path in sorted(Path().glob(pattern))]
+    modules = [str(path) for path in paths if path.name != "__init__.py"]
+    # The build environment holds none of the run-time dependencies, so their types are unknown here.
+    options = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent"]
+    os.environ["MYPYPATH"] = os.pathsep.join(["common", "services"])
+    return mypycify(
+        [*options, *modules],
+        opt_level="2",
+        debug_level="0",
+        group_name="ninethirty_core",
+        target_dir="build/mypyc",
+    )
+
+
+compiled = extensions()
+setup(
+    packages=[*find_packages("common"), *find_packages("services"), "ninethirty.schemas"],
+    package_dir={
+        "ninethirty": "common/ninethirty",
+        "ninethirty.schemas": "schemas",
+        "ninethirty_services": "services/ninethirty_services",
+    },
+    package_data={"": ["*.avsc", "*.toml", "py.typed", "assets/*"]},
+    ext_modules=compiled,
+    # One build folder for each form, so that a plain install never picks up an earlier compiled module.
+    options={"build": {"build_base": "build/compiled" if compiled else "build/plain"}},
+)
