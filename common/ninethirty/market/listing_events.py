@@ -19,6 +19,7 @@ class ListingDecision(Event):
     price: int | None = None
     adv: str | None = None
     quarter: str | None = None
+    detail: str = ""
 
 
 @dataclass
@@ -27,6 +28,7 @@ class MemberNotice(Event):
     adv: str
     tier: int
     interval: int
+    quarter: str | None = None
 
 
 @dataclass
@@ -35,6 +37,8 @@ class PennyChange(Event):
     effective: date
     reason: str
     rank: int | None = None
+    stays_until: date | None = None
+    detail: str = ""
 
 
 LISTING_EVENTS: Final = named(

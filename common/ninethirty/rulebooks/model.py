@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from ninethirty.market.calendar import TradingCalendar
 from ninethirty.market.ticks import Ticks, TickSchedule
+from ninethirty.rulebooks.listing_model import ListingSettings, PennySettings
 from ninethirty.rulebooks.opening_model import OpeningSettings
 from ninethirty.rulebooks.values import PriceRows, Section, Symbol
 
@@ -60,3 +61,5 @@ class Rulebook(Section):
     calendar: CalendarSettings
     ticks: TickSettings
     opening: OpeningSettings
+    listing: ListingSettings
+    penny: PennySettings

@@ -1,0 +1,241 @@
+"""Rules 404 and 510(c) as a pure function of an ordered list of records."""
+
+from collections.abc import Callable
+from datetime import date, time
+from typing import Any, Final
+
+from ninethirty.errors import InputError
+from ninethirty.listing.classes import Classes, Listed, OptionClass
+from ninethirty.listing.intervals import format_adv
+from ninethirty.listing.penny import PennyProgram
+from ninethirty.listing.periods import month_name, month_of, parse_month, quarter_of
+from ninethirty.listing.requests import Judge, Question, Verdict
+from ninethirty.listing.volume import Coverage, MonthVolume
+from ninethirty.market.calendar import ONE_DAY
+from ninethirty.market.events import Rejected
+from ninethirty.market.listing_events import ListingDecision, MemberNotice
+from ninethirty.market.listing_records import (
+    Close,
+    CorporateAction,
+    Delisting,
+    ListingRequest,
+    PennyMember,
+    Volume,
+)
+from ninethirty.market.messages import Event, Message
+from ninethirty.market.records import ClassDefinition, Clock
+from ninethirty.market.symbols import default_root, format_symbol
+from ninethirty.market.times import NEVER, new_york_date, new_york_time
+from ninethirty.rulebooks.model import Rulebook
+
+_THIN_CLOSES_EVERY: Final = 16
+
+
+class ListingEngine:
+    """Decides listing requests and runs the penny program.
+
+    `next_due` is the time of the next scheduled review, or `NEVER`.
+    """
+
+    def __init__(self, rulebook: Rulebook) -> None:
+        self.rulebook = rulebook
+        self.calendar = rulebook.calendar.trading_calendar()
+        self.classes = Classes()
+        self.coverage = Coverage(self.calendar)
+        self.judge = Judge(rulebook.listing, self.calendar, self.classes, self.coverage)
+        self.penny = PennyProgram(rulebook.penny, self.calendar, self.classes, self.coverage)
+        self.now = 0
+        self.next_due = NEVER
+        self._today = date.min
+        self._day_ends = 0
+        self._oldest_month = 0
+        self._handlers: dict[type, Callable[[Any], list[Event]]] = {
+            Clock: lambda _: [],
+            ClassDefinition: self._define,
+            Close: self._close,
+            Volume: self._volume,
+            ListingRequest: self._request,
+            PennyMember: self._penny_member,
+            CorporateAction: self._corporate_action,
+            Delisting: self._delisting,
+        }
+
+    def apply(self, record: Message) -> list[Event]:
+        """Run what is due, then take the record. A late one is taken at the current time."""
+        handler = self._handlers.get(type(record))
+        if handler is None:
+            return []
+        if record.ts <= self.now:
+            return handler(record)
+        return self.advance(record.ts) + handler(record)
+
+    def advance(self, ts: int) -> list[Event]:
+        """Hold every review that is due by `ts`. Its events carry the time at which it was due."""
+        events: list[Event] = []
+        while self.penny.next_due <= ts and self.penny.next_due != NEVER:
+            events += self.penny.hold_next()
+        self.now = max(self.now, ts)
+        if self.now >= self._day_ends:
+            self._start_day()
+        self.next_due = self.penny.next_due
+        return events
+
+    def _start_day(self) -> None:
+        self._today = new_york_date(self.now)
+        self._day_ends = new_york_time(self._today + ONE_DAY, time())
+        oldest = month_of(self._today) - self.rulebook.listing.history_months
+        if oldest > self._oldest_month:
+            self._oldest_month = oldest
+            self.coverage.gaps = {
+                month: gaps for month, gaps in self.coverage.gaps.items() if month >= oldest
+            }
+            self.penny.set_reviews([r for r in self.penny.reviews if r.due or r.months[0] >= oldest])
+
+    def _define(self, record: ClassDefinition) -> list[Event]:
+        option_class = self.classes.edit(record.underlying)
+        option_class.definition = record
+        membership = option_class.membership
+        # Reference data is sent again and again, so only a new first listing undoes a delisting.
+        if option_class.delisted and record.first_listed and record.first_listed > option_class.delisted:
+            option_class.delisted = option_class.survivor = None
+            membership.grounds = [ground for ground in membership.grounds if ground.reason != "delisted"]
+        self.classes.review_pick(option_class)
+        if not membership.grounds:
+            return []
+        return self.penny.announce(option_class, self.now, "the class record has changed")
+
+    def _close(self, record: Close) -> list[Event]:
+        if record.price <= 0:
+            return self._reject(record, "bad_price", "a close must be above zero")
+        refusal = self._out_of_period(record, month_of(record.date), record.date)
+        if refusal:
+            return refusal
+        option_class = self.classes.edit(record.underlying)
+        events = self.penny.set_close(option_class, record.date, record.price, self.now)
+        if len(option_class.closes) % _THIN_CLOSES_EVERY == 0:
+            option_class.thin_closes(self._today, self._oldest_month, self.rulebook.penny.initial.price_date)
+        return events
+
+    def _volume(self, record: Volume) -> list[Event]:
+        day = record.date
+        if day is not None and record.month is None:
+            month = month_of(day)
+        elif day is None and record.month is not None:
+            month = parse_month(record.month)
+        else:
+            return self._reject(record, "bad_period", "a volume record needs a date or a month, and not both")
+        refusal = self._out_of_period(record, month, day)
+        if refusal:
+            return refusal
+        option_class = self.classes.edit(record.underlying)
+        volume = option_class.volume.get(month)
+        if volume is None:
+            option_class.volume = {m: v for m, v in option_class.volume.items() if m >= self._oldest_month}
+            volume = option_class.volume[month] = MonthVolume(whole=day is None)
+        before = volume.total
+        if day is None:
+            volume.customer, volume.total, volume.days = record.customer, record.total, None
+        elif volume.days is None:
+            detail = f"{month_name(month)} was given whole, which replaces its days; send the month again"
+            return self._reject(record, "month_given", detail)
+        else:
+            volume.set_day(day.day, record.customer, record.total)
+        if self.coverage.cover(month, day):
+            self.penny.schedule(month, self.now)
+            self.next_due = self.penny.next_due
+        if month > self.penny.last_ranked or volume.total == before:
+            return []
+        return self.penny.volume_changed(option_class, month, volume.total - before, self.now)
+
+    def _out_of_period(self, record: Close | Volume, month: int, day: date | None) -> list[Event] | None:
+        if month < self._oldest_month:
+            limit = self.rulebook.listing.history_months
+            return self._reject(record, "too_old", f"{month_name(month)} is more than {limit} months ago")
+        if day is not None and not self.calendar.is_trading_day(day):
+            return self._reject(record, "not_business_day", f"the exchange is closed on {day}")
+        return None
+
+    def _request(self, record: ListingRequest) -> list[Event]:
+        if record.strike <= 0:
+            return self._reject(record, "bad_strike", f"request {record.request_id}: the strike is zero")
+        try:
+            format_symbol(default_root(record.underlying), record.expiration, "C", record.strike)
+        except InputError as error:
+            return self._reject(record, "bad_strike", f"request {record.request_id}: {error}")
+        today = self._today
+        option_class = self.classes.edit(record.underlying)
+        listed = option_class.expirations.get(record.expiration)
+        if listed is None:
+            option_class.expirations = {day: e for day, e in option_class.expirations.items() if day >= today}
+            listed = option_class.expirations[record.expiration] = Listed()
+        verdict = self.judge.verdict(
+            Question(record.underlying, today, record.expiration, record.strike, record.listed_elsewhere)
+        )
+        # A request that is sent again gets an answer only if it has a new one, and a granted one stands.
+        answer = "ok" if verdict.reason == "ok" else f"{verdict.reason} {today}"
+        if listed.answers.get((record.request_id, record.strike)) in ("ok", answer):
+            return []
+        listed.answers[record.request_id, record.strike] = answer
+        events: list[Event] = [self._decision(record, option_class, verdict)]
+        if verdict.reason == "ok":
+            if record.strike not in listed.strikes:
+                listed.strikes.add(record.strike)
+                listed.counted += not record.listed_elsewhere
+            if not record.listed_elsewhere:
+                events += self._notice(option_class, verdict)
+        return events
+
+    def _decision(self, record: ListingRequest, option_class: OptionClass, verdict: Verdict) -> Event:
+        cell = verdict.cell
+        return ListingDecision(
+            self.now,
+            option_class.event_id(self._today, "d"),
+            verdict.rule,
+            record.underlying,
+            record.request_id,
+            record.expiration,
+            record.strike,
+            verdict.status,
+            verdict.reason,
+            verdict.interval,
+            tier=cell.tier if cell else None,
+            price=cell.price if cell else None,
+            adv=format_adv(cell.adv) if cell else None,
+            quarter=verdict.quarter,
+            detail=verdict.detail,
+        )
+
+    def _notice(self, option_class: OptionClass, verdict: Verdict) -> list[Event]:
+        cell, quarter = verdict.cell, quarter_of(self._today)
+        if cell is None or option_class.noticed == quarter:
+            return []
+        option_class.noticed = quarter
+        event_id = option_class.event_id(self._today, "n")
+        figures = (cell.price, format_adv(cell.adv), cell.tier, cell.interval, verdict.quarter)
+        return [MemberNotice(self.now, event_id, "404.11", option_class.symbol, *figures)]
+
+    def _penny_member(self, record: PennyMember) -> list[Event]:
+        self.classes.edit(record.underlying).membership.declare(self._today)
+        return []
+
+    def _corporate_action(self, record: CorporateAction) -> list[Event]:
+        involved = [
+            self.classes.edit(symbol) for symbol in dict.fromkeys([record.underlying, *record.merged])
+        ]
+        # The survivor follows no one, so a chain of mergers cannot close into a circle.
+        involved[0].survivor = None
+        for merged in involved[1:]:
+            merged.survivor = record.underlying
+        return self.penny.corporate_action(involved, self.now)
+
+    def _delisting(self, record: Delisting) -> list[Event]:
+        option_class = self.classes.edit(record.underlying)
+        if option_class.delisted:
+            return []
+        option_class.delisted = self._today
+        self.classes.review_pick(option_class)
+        return self.penny.delist(option_class, self.now)
+
+    def _reject(self, record: Close | Volume | ListingRequest, reason: str, detail: str) -> list[Event]:
+        event_id = self.classes.edit(record.underlying).event_id(self._today, "x")
+        return [Rejected(self.now, event_id, "404", record.underlying, reason, detail, record.type)]

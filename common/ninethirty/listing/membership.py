@@ -1,0 +1,112 @@
+"""One class's place in the Penny Interval Program, Rule 510(c).
+
+Reviews and corporate actions leave *grounds*, each a reason to be in or out from a date. Membership follows
+from the grounds alone, in whatever order they came. A change is announced wherever it differs from what has
+been announced so far, so stays, withdrawn removals and corrections need no cases of their own.
+"""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Final, NamedTuple
+
+# Of the grounds that share a date, the first in this order is the one that an event cites.
+RULES: Final = {
+    "member": "510(c)",
+    "initial": "510(c)(1)",
+    "corporate_action": "510(c)(5)",
+    "newly_listed": "510(c)(3)",
+    "annual_addition": "510(c)(2)(i)",
+    "growth": "510(c)(4)",
+    "replacement": "510(c)(2)(ii)",
+    "annual_removal": "510(c)(2)(ii)",
+    "delisted": "510(c)(6)",
+}
+_ORDER: Final = {reason: place for place, reason in enumerate(RULES)}
+
+
+class Ground(NamedTuple):
+    effective: date
+    member: bool
+    reason: str
+    detail: str
+    rank: int | None = None
+    stays_until: date | None = None
+    review: str | None = None
+
+
+class Announcement(NamedTuple):
+    member: bool
+    rule: str
+
+
+class Change(NamedTuple):
+    """`ground` is None when the ground of an earlier announcement has been withdrawn."""
+
+    effective: date
+    member: bool
+    rule: str
+    ground: Ground | None
+
+
+class Membership:
+    """`flagged`, throughout, is the class record's `penny`, which holds until the first change."""
+
+    __slots__ = ("announced", "grounds")
+
+    def __init__(self) -> None:
+        self.grounds: list[Ground] = []
+        self.announced: dict[date, Announcement] = {}
+
+    def declare(self, day: date) -> None:
+        """Take a `penny_member` record. The opening reads the same record, so it counts as announced."""
+        self.add(Ground(day, True, "member", "given as a member"))
+        self.announced[day] = Announcement(True, RULES["member"])
+
+    def add(self, ground: Ground) -> None:
+        if ground not in self.grounds:
+            self.grounds.append(ground)
+
+    def withdraw(self, review: str) -> None:
+        self.grounds = [ground for ground in self.grounds if ground.review != review]
+
+    def is_member(self, day: date, flagged: bool) -> bool:
+        ruling = self.ruling(day)
+        return flagged if ruling is None else ruling.member
+
+    def ruling(self, day: date) -> Ground | None:
+        """The ground that settles membership on a day, if any does."""
+        latest = max((ground.effective for ground in self.grounds if ground.effective <= day), default=None)
+        if latest is None:
+            return None
+        ground = min(
+            (ground for ground in self.grounds if ground.effective == latest),
+            key=lambda ground: (not ground.member, _ORDER[ground.reason]),
+        )
+        return ground if ground.member else self.stay(latest) or ground
+
+    def stay(self, day: date) -> Ground | None:
+        """The ground that keeps the class in for longest, of those that do on a day."""
+        holding = [g for g in self.grounds if g.stays_until and g.effective <= day <= g.stays_until]
+        return max(holding, key=lambda ground: ground.stays_until or day, default=None)
+
+    def announce(self, flagged: bool) -> Iterator[Change]:
+        """Bring the announcements into line with the grounds, and give each change that this takes."""
+        start = min((ground.effective for ground in self.grounds if ground.reason == "member"), default=None)
+        told = flagged
+        for day in sorted({ground.effective for ground in self.grounds} | self.announced.keys()):
+            earlier = self.announced.get(day)
+            if earlier is not None:
+                told = earlier.member
+            elif start is not None and day < start:
+                # History loaded behind a starting point explains it, and is no news.
+                continue
+            ruling = self.ruling(day)
+            member = flagged if ruling is None else ruling.member
+            if member == told:
+                continue
+            applies = ruling is not None and any(ground.effective == day for ground in self.grounds)
+            cause = ruling if applies else None
+            rule = RULES[cause.reason] if cause else earlier.rule if earlier else RULES["member"]
+            self.announced[day] = Announcement(member, rule)
+            told = member
+            yield Change(day, member, rule, cause)
