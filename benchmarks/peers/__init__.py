@@ -1,0 +1,10 @@
+"""The programs that the opening agent is measured against.
+
+`bare` only consumes. The others decode two quote topics, keep each series' quotes by maker and exchange, and
+emit a series once, when its best offer is within $5.00 of its best bid.
+"""
+
+from benchmarks.peers.measurement import Result, measure
+from benchmarks.peers.programs import PEERS, prepare
+
+__all__ = ["PEERS", "Result", "measure", "prepare"]
