@@ -1,0 +1,199 @@
+"""Making a decision about a series final: its new status, and the events that tell of it."""
+
+from typing import final
+
+from ninethirty.market.events import Cancelled, Imbalance, Route, SeriesOpened, SeriesWaiting, Trade
+from ninethirty.market.times import NEVER
+from ninethirty.opening.auction import Auction
+from ninethirty.opening.floor import Floor
+from ninethirty.opening.imbalance import Shortfall
+from ninethirty.opening.orders import side_name
+from ninethirty.opening.quotes import NO_BID, Market, price_or_none
+from ninethirty.opening.ranges import PriceRange
+from ninethirty.opening.rules import Rules
+from ninethirty.opening.state import HALTED, OPEN, Series
+
+
+def waiting_event(series: Series, market: Market, rules: Rules, ts: int, event_id: str) -> SeriesWaiting:
+    makers, lead_makers = rules.triggers.makers(series)
+    return SeriesWaiting(
+        ts=ts,
+        event_id=event_id,
+        rule=rules.waiting_rule(series.reason),
+        underlying=series.option_class.underlying,
+        series=series.symbol,
+        reason=series.reason,
+        composite_bid=market.composite_bid,
+        composite_ask=price_or_none(market.composite_ask),
+        composite_width=market.composite_width(),
+        max_width=rules.width.limit(series.option_class, market),
+        away_bid=price_or_none(market.away_bid),
+        away_ask=price_or_none(market.away_ask),
+        makers=makers,
+        lead_makers=lead_makers,
+    )
+
+
+@final
+class Announcer:
+    def __init__(self, rules: Rules, floor: Floor) -> None:
+        self._rules = rules
+        self._floor = floor
+
+    def waiting(self, series: Series, status: str, reason: str, market: Market) -> None:
+        floor = self._floor
+        floor.set_status(series, status, reason)
+        series.rounds = None
+        series.opened_at, series.trigger, series.price, series.volume = NEVER, "", NO_BID, 0
+        floor.emit(waiting_event(series, market, self._rules, floor.now, floor.event_id(series.option_class)))
+
+    def imbalance(
+        self, series: Series, shortfall: Shortfall, number: int, limits: PriceRange, rule: str
+    ) -> None:
+        floor, option_class = self._floor, series.option_class
+        floor.emit(
+            Imbalance(
+                ts=floor.now,
+                event_id=floor.event_id(option_class),
+                rule=rule,
+                underlying=option_class.underlying,
+                series=series.symbol,
+                side=side_name(shortfall.side),
+                price=shortfall.price,
+                matched=shortfall.matched,
+                imbalance=shortfall.imbalance,
+                must_fill=shortfall.must_fill,
+                routable=shortfall.routable,
+                round=number,
+                range_low=limits.low,
+                range_high=limits.high,
+            )
+        )
+
+    def opened_on_quotes(self, series: Series, trigger: str, market: Market) -> None:
+        """The common opening: no orders, so no book is built."""
+        self._opened(
+            series, trigger, market, market.maker_bid, market.maker_ask, self._rules.without_trade_rule
+        )
+
+    def opened(
+        self,
+        series: Series,
+        trigger: str,
+        market: Market,
+        auction: Auction,
+        limits: PriceRange | None,
+        rule: str,
+    ) -> None:
+        self._routes(series, auction, rule, before_trade=True)
+        self._trades(series, auction)
+        self._routes(series, auction, rule, before_trade=False)
+        for interest, size, reason in auction.cancels:
+            self._cancelled(
+                series, interest.owner, interest.quote is not None, interest.side, size, reason, rule
+            )
+        book, ticks = auction.book, series.option_class.ticks
+        book.update_quotes(series)
+        series.option_class.unsampled = True
+        series.price, series.volume = auction.price, auction.volume
+        event = self._opened(
+            series, trigger, market, book.buys.displayed(ticks), book.sells.displayed(ticks), rule
+        )
+        event.price_reason = auction.price_reason
+        if limits is not None:
+            event.range_low, event.range_high, event.range_rule = limits.low, limits.high, limits.rule
+
+    def orders_cleared(self, series: Series) -> None:
+        orders = series.orders
+        if orders is not None:
+            rule = self._rules.waiting_rule(HALTED)
+            for order in orders.queued.values():
+                self._cancelled(series, order.order_id, False, order.side, order.size, HALTED, rule)
+        series.orders = None
+
+    def _opened(
+        self, series: Series, trigger: str, market: Market, bid: int, ask: int, rule: str
+    ) -> SeriesOpened:
+        floor, option_class = self._floor, series.option_class
+        event = SeriesOpened(
+            ts=floor.now,
+            event_id=floor.event_id(option_class),
+            rule=rule,
+            underlying=option_class.underlying,
+            series=series.symbol,
+            trigger=trigger,
+            composite_bid=market.composite_bid,
+            composite_ask=price_or_none(market.composite_ask),
+            composite_width=market.composite_width(),
+            bid=price_or_none(bid),
+            ask=price_or_none(ask),
+            price=price_or_none(series.price),
+            volume=series.volume,
+            range_low=None,
+            range_high=None,
+            reopening=series.has_opened,
+            range_rule=None,
+            price_reason=None,
+        )
+        floor.emit(event)
+        floor.set_status(series, OPEN, "")
+        series.has_opened, series.opened_at, series.trigger = True, floor.now, trigger
+        # From here on the matching engine owns the orders.
+        series.orders = series.rounds = None
+        return event
+
+    def _routes(self, series: Series, auction: Auction, rule: str, before_trade: bool) -> None:
+        floor, option_class = self._floor, series.option_class
+        for route in auction.routes:
+            if route.before_trade == before_trade:
+                floor.emit(
+                    Route(
+                        ts=floor.now,
+                        event_id=floor.event_id(option_class),
+                        rule=rule,
+                        underlying=option_class.underlying,
+                        series=series.symbol,
+                        order_id=route.interest.owner,
+                        exchange=route.exchange,
+                        price=route.price,
+                        size=route.size,
+                        side=side_name(route.interest.side),
+                    )
+                )
+
+    def _trades(self, series: Series, auction: Auction) -> None:
+        floor, option_class = self._floor, series.option_class
+        rule: str = self._rules.settings.citations.allocation
+        for buyer, seller, size in auction.trades:
+            floor.emit(
+                Trade(
+                    ts=floor.now,
+                    event_id=floor.event_id(option_class),
+                    rule=rule,
+                    underlying=option_class.underlying,
+                    series=series.symbol,
+                    price=auction.price,
+                    size=size,
+                    buyer=buyer.owner,
+                    seller=seller.owner,
+                )
+            )
+
+    def _cancelled(
+        self, series: Series, owner: str, is_quote: bool, side: int, size: int, reason: str, rule: str
+    ) -> None:
+        floor, option_class = self._floor, series.option_class
+        floor.emit(
+            Cancelled(
+                ts=floor.now,
+                event_id=floor.event_id(option_class),
+                rule=rule,
+                underlying=option_class.underlying,
+                series=series.symbol,
+                order_id=None if is_quote else owner,
+                mm=owner if is_quote else None,
+                size=size,
+                reason=reason,
+                side=side_name(side),
+            )
+        )

@@ -1,0 +1,154 @@
+"""Carrying out an opening on a working copy of the book: routes, trades and cancellations.
+
+Nothing here touches the series, so the imbalance process can try an opening and throw it away.
+"""
+
+from typing import final
+
+from ninethirty.opening.allocation import Fill
+from ninethirty.opening.book import Book, BookSide, Interest, Level, size_of
+from ninethirty.opening.orders import BUY, SELL, market_limit
+from ninethirty.opening.quotes import NO_ASK, NO_BID, Market, Quote
+from ninethirty.opening.rules import Rules
+from ninethirty.opening.state import Series
+
+
+@final
+class Routing:
+    def __init__(self, interest: Interest, exchange: str, price: int, size: int, before_trade: bool) -> None:
+        self.interest = interest
+        self.exchange = exchange
+        self.price = price
+        self.size = size
+        self.before_trade = before_trade
+
+
+@final
+class Auction:
+    def __init__(self, series: Series, rules: Rules, market_sells_at: int = 0) -> None:
+        self.book = Book(series, rules.valid_width, market_sells_at)
+        self.price = NO_BID
+        self.price_reason: str | None = None
+        self.volume = 0
+        self.routes: list[Routing] = []
+        self.trades: list[tuple[Interest, Interest, int]] = []
+        self.cancels: list[tuple[Interest, int, str]] = []
+        self.satisfied = True  # no marketable size was left over
+        self._series = series
+        self._rules = rules
+        self._aways = [_copy(quote) for quote in series.aways]
+
+    def market(self) -> Market:
+        """The market with the away size that routes have not yet taken."""
+        return Market(self._series.makers, self._aways)
+
+    def executed(self) -> int:
+        return self.volume + sum([route.size for route in self.routes])
+
+    def trade(self, price: int, reason: str) -> None:
+        buys, sells = self.book.buys.reaching(price), self.book.sells.reaching(price)
+        volume = min(size_of(buys), size_of(sells))
+        if volume:
+            self.price, self.price_reason, self.volume = price, reason, volume
+            self._pair(self._fill(buys, volume), self._fill(sells, volume))
+
+    def route(self, side: int, worst: int, orders_from: int) -> None:
+        """Send routable orders that reach `orders_from` to away prices no worse than `worst`, best first."""
+        offers = [quote for quote in self._aways if side * _away_price(quote, side) <= side * worst]
+        offers = [quote for quote in offers if _away_size(quote, side)]
+        offers.sort(key=lambda quote: (side * _away_price(quote, side), quote.owner))
+        for level in self.book.on(side).reaching(orders_from):
+            if not offers:
+                return
+            # Priority Customers first, as on the exchange. The sort is stable, so time breaks ties.
+            for interest in sorted(level.interests, key=lambda interest: interest.priority):
+                while offers and interest.routable and interest.size:
+                    price = _away_price(offers[0], side)
+                    if side * price > side * interest.limit:
+                        return
+                    size = min(interest.size, _away_size(offers[0], side))
+                    self.routes.append(Routing(interest, offers[0].owner, price, size, self.volume == 0))
+                    level.take(interest, size)
+                    if _take_away(offers[0], side, size) == 0:
+                        offers.pop(0)
+
+    def protect_away_markets(self, market: Market) -> None:
+        """503(f)(1): cancel non-routable orders that cross the ABBO, and route the routable ones."""
+        for side, away in [(BUY, market.away_ask), (SELL, market.away_bid)]:
+            if NO_BID < away < NO_ASK:
+                for level in self.book.on(side).through(away):
+                    for interest in level.interests:
+                        if interest.quote is None and not interest.routable:
+                            self._cancel(level, interest, "crosses_abbo")
+                self.route(side, market_limit(side), away + side)
+
+    def cancel_through(self, side: int, price: int, reason: str) -> None:
+        """Cancel what is left that is priced through `price`, market orders included."""
+        rests = self.volume > 0 and self._series.option_class.definition.proprietary
+        resting: list[Interest] = []
+        for level in self.book.on(side).through(price):
+            self.satisfied = False
+            for interest in level.interests:
+                if rests and not interest.from_maker:
+                    resting.append(interest)
+                elif interest.size:
+                    self._cancel(level, interest, reason)
+        if resting:
+            self._reprice(side, resting, price)
+
+    def _reprice(self, side: int, interests: list[Interest], price: int) -> None:
+        for interest in interests:
+            interest.limit = price
+        repriced = BookSide(side, [each for level in self.book.on(side).levels for each in level.interests])
+        self.book.on(side).levels = repriced.levels
+
+    def _cancel(self, level: Level, interest: Interest, reason: str) -> None:
+        self.cancels.append((interest, interest.size, reason))
+        level.take(interest, interest.size)
+
+    def _fill(self, levels: list[Level], contracts: int) -> list[Fill]:
+        fills: list[Fill] = []
+        for level in levels:
+            for interest, size in self._rules.allocation.fills(level, min(contracts, level.size)):
+                level.take(interest, size)
+                contracts -= size
+                fills.append((interest, size))
+            if not contracts:
+                break
+        return fills
+
+    def _pair(self, bought: list[Fill], sold: list[Fill]) -> None:
+        index = 0
+        seller, offered = sold[0]
+        for buyer, wanted in bought:
+            while wanted:
+                if not offered:
+                    index += 1
+                    seller, offered = sold[index]
+                size = min(wanted, offered)
+                self.trades.append((buyer, seller, size))
+                wanted -= size
+                offered -= size
+
+
+def _copy(quote: Quote) -> Quote:
+    copy = Quote(quote.owner)
+    copy.set(quote.bid, quote.bid_size, quote.ask, quote.ask_size)
+    return copy
+
+
+def _away_price(quote: Quote, side: int) -> int:
+    return quote.ask if side == BUY else quote.bid
+
+
+def _away_size(quote: Quote, side: int) -> int:
+    # Nothing is sold for nothing: a bid of zero takes no order.
+    return quote.ask_size if side == BUY else quote.bid_size if quote.bid > 0 else 0
+
+
+def _take_away(quote: Quote, side: int, size: int) -> int:
+    if side == BUY:
+        quote.set(quote.bid, quote.bid_size, quote.ask, quote.ask_size - size)
+    else:
+        quote.set(quote.bid, quote.bid_size - size, quote.ask, quote.ask_size)
+    return _away_size(quote, side)

@@ -1,0 +1,139 @@
+"""A working copy of everything on the exchange in one series, by side and price level."""
+
+from typing import Final, final
+
+from mypy_extensions import mypyc_attr
+
+from ninethirty.market.ticks import Ticks
+from ninethirty.opening.orders import BUY, SELL, market_limit
+from ninethirty.opening.quotes import NO_ASK, NO_BID, AppointedQuote
+from ninethirty.opening.state import Series
+
+# Who goes first at one price, 514(e).
+PRIORITY_CUSTOMER: Final = 0
+PRIORITY_QUOTE: Final = 1
+PROFESSIONAL: Final = 2
+
+
+@final
+@mypyc_attr(acyclic=True)
+class Interest:
+    """An order, or one side of a quote. `size` is what is left of it."""
+
+    def __init__(self, owner: str, side: int, limit: int, size: int, sequence: int, priority: int) -> None:
+        self.owner = owner
+        self.side = side
+        self.limit = limit
+        self.size = size
+        self.sequence = sequence
+        self.priority = priority
+        self.routable = False
+        self.from_maker = True
+        self.quote: AppointedQuote | None = None
+
+
+@final
+class Level:
+    """The interest at one limit, in time order."""
+
+    def __init__(self, limit: int) -> None:
+        self.limit = limit
+        self.size = 0
+        self.interests: list[Interest] = []
+
+    def take(self, interest: Interest, size: int) -> None:
+        interest.size -= size
+        self.size -= size
+
+
+@final
+class BookSide:
+    def __init__(self, side: int, interests: list[Interest]) -> None:
+        self.side = side
+        by_limit: dict[int, Level] = {}
+        for interest in interests:
+            level = by_limit.get(interest.limit)
+            if level is None:
+                level = by_limit[interest.limit] = Level(interest.limit)
+            level.size += interest.size
+            level.interests.append(interest)
+        self.levels = [by_limit[limit] for limit in sorted(by_limit, reverse=side == BUY)]  # best first
+
+    def reaching(self, price: int) -> list[Level]:
+        """The levels that would trade at `price`."""
+        return [level for level in self.levels if level.size and self.side * level.limit >= self.side * price]
+
+    def through(self, price: int) -> list[Level]:
+        """Market orders, and the levels priced better than `price`."""
+        return self.reaching(price + self.side)
+
+    def market_size(self) -> int:
+        return size_of(self.reaching(market_limit(self.side)))
+
+    def displayed(self, ticks: Ticks) -> int:
+        """The best limit, on the nearest tick that does not violate it, 516(b)(3)."""
+        for level in self.levels:
+            if level.size and level.limit != market_limit(self.side):
+                if self.side == SELL:
+                    return ticks.round_up(level.limit)
+                return NO_BID if 0 < level.limit < ticks.lowest() else ticks.round_down(level.limit)
+        return NO_BID if self.side == BUY else NO_ASK
+
+
+@final
+class Book:
+    """`market_sells_at` turns market sell orders into limit orders at that price."""
+
+    def __init__(self, series: Series, valid_width: int, market_sells_at: int = 0) -> None:
+        interests = _quote_interests(series, valid_width)
+        if series.orders is not None:
+            for order in series.orders.queued.values():
+                priority = PRIORITY_CUSTOMER if order.capacity == "priority_customer" else PROFESSIONAL
+                limit = order.limit or market_sells_at
+                interest = Interest(order.order_id, order.side, limit, order.size, order.sequence, priority)
+                interest.routable = order.routable
+                interest.from_maker = order.capacity == "market_maker"
+                interests.append(interest)
+        interests.sort(key=lambda interest: interest.sequence)
+        self.buys = BookSide(BUY, [interest for interest in interests if interest.side == BUY])
+        self.sells = BookSide(SELL, [interest for interest in interests if interest.side == SELL])
+        self.quoted = [interest for interest in interests if interest.quote is not None]
+
+    def on(self, side: int) -> BookSide:
+        return self.buys if side == BUY else self.sells
+
+    def update_quotes(self, series: Series) -> None:
+        """Leave the makers' quotes with what was not traded or cancelled."""
+        for interest in self.quoted:
+            quote = interest.quote
+            if quote is not None and interest.side == BUY:
+                quote.set(quote.bid, interest.size, quote.ask, quote.ask_size)
+            elif quote is not None:
+                quote.set(quote.bid, quote.bid_size, quote.ask, interest.size)
+        series.makers = [maker for maker in series.makers if maker.is_live()]
+
+
+def size_of(levels: list[Level]) -> int:
+    total = 0
+    for level in levels:
+        total += level.size
+    return total
+
+
+def _quote_interests(series: Series, valid_width: int) -> list[Interest]:
+    interests = []
+    for quote in series.makers:
+        priority = quote.bid != NO_BID and quote.ask - quote.bid <= valid_width
+        for side, limit, size in [(BUY, quote.bid, quote.bid_size), (SELL, quote.ask, quote.ask_size)]:
+            if size:
+                interest = Interest(
+                    quote.owner,
+                    side,
+                    limit,
+                    size,
+                    quote.sequence,
+                    PRIORITY_QUOTE if priority else PROFESSIONAL,
+                )
+                interest.quote = quote
+                interests.append(interest)
+    return interests

@@ -1,0 +1,130 @@
+"""The classes and series that are listed, and the records that change them."""
+
+from typing import final
+
+from ninethirty.errors import InputError
+from ninethirty.market.listing_events import ListingDecision, PennyChange
+from ninethirty.market.records import ClassDefinition, SeriesDefinition
+from ninethirty.market.symbols import default_root, expiry_of, format_symbol, root_of
+from ninethirty.opening.entry import Refusal
+from ninethirty.opening.floor import Floor
+from ninethirty.opening.obligations import Obligations
+from ninethirty.opening.process import OpeningProcess
+from ninethirty.opening.rules import Rules
+from ninethirty.opening.state import HALTED, OptionClass, Series
+
+
+@final
+class Directory:
+    def __init__(self, rules: Rules, floor: Floor, process: OpeningProcess, obligations: Obligations) -> None:
+        self.classes: dict[str, OptionClass] = {}
+        self.series: dict[str, Series] = {}
+        self._rules = rules
+        self._floor = floor
+        self._process = process
+        self._obligations = obligations
+
+    def option_class(self, underlying: str) -> OptionClass:
+        """A class that is named before its `class` record starts with the defaults."""
+        found = self.classes.get(underlying)
+        if found is None:
+            ticks = self._rules.ticks.for_class(underlying, False)
+            found = self.classes[underlying] = OptionClass(
+                ClassDefinition(self._floor.now, underlying), ticks
+            )
+            self._floor.touch_class(found)
+        return found
+
+    def define_class(self, option_class: OptionClass, record: ClassDefinition) -> None:
+        reappointed = record.appointments != option_class.definition.appointments
+        option_class.definition = record
+        option_class.unsampled = True
+        self.set_ticks(option_class)
+        if reappointed:
+            for series in option_class.series():
+                series.makers = [quote for quote in series.makers if quote.owner in record.appointments]
+                for quote in series.makers:
+                    quote.role = record.appointments[quote.owner]
+                self._obligations.recount(series)
+                self._floor.touch(series)
+
+    def define_series(self, record: SeriesDefinition) -> Refusal | None:
+        underlying = record.underlying or root_of(record.series)
+        series = self.series.get(record.series)
+        if series is not None and series.option_class.underlying != underlying:
+            return wrong_underlying(series, underlying)
+        if self._has_expired(record.series):
+            return Refusal(
+                "expired_series", "404", f"{record.series} expired before {self._floor.session.day}"
+            )
+        if series is None:
+            series = self._list(record.series, underlying)
+        series.adjusted, series.mini, series.settlement = record.adjusted, record.mini, record.settlement
+        series.option_class.unsampled = True
+        self._process.changed(series, record)
+        return None
+
+    def list_decided(self, decision: ListingDecision) -> Refusal | None:
+        """An eligible listing becomes a call and a put. Hearing of it again changes nothing."""
+        if decision.status != "eligible":
+            return None
+        root = default_root(decision.underlying)
+        try:
+            symbols = [format_symbol(root, decision.expiration, right, decision.strike) for right in "CP"]
+        except InputError as error:
+            return Refusal("bad_symbol", "404", str(error))
+        for symbol in symbols:
+            if symbol not in self.series and not self._has_expired(symbol):
+                self._process.changed(self._list(symbol, decision.underlying), decision)
+        return None
+
+    def change_penny(self, option_class: OptionClass, change: PennyChange) -> None:
+        # Remembering ids keeps a redelivered event from undoing the correction that followed it.
+        if change.event_id not in option_class.penny_events:
+            option_class.penny_events.append(change.event_id)
+            self.set_penny(option_class, change.effective.isoformat(), change.action == "add")
+
+    def set_penny(self, option_class: OptionClass, effective: str, member: bool) -> None:
+        option_class.penny_changes[effective] = member
+        self.set_ticks(option_class)
+
+    def set_ticks(self, option_class: OptionClass) -> None:
+        penny = option_class.is_penny(self._floor.session.day.isoformat())
+        option_class.ticks = self._rules.ticks.for_class(option_class.underlying, penny)
+        self._floor.touch_class(option_class)
+
+    def begin_session(self) -> None:
+        """Keep the definitions, halts and overrides, drop expired series, and forget the rest."""
+        self.series = {}
+        for option_class in self.classes.values():
+            listed = [series for series in option_class.series() if not self._has_expired(series.symbol)]
+            option_class.begin_session()
+            self.set_ticks(option_class)
+            for series in listed:
+                self.add(self._closed(series.for_new_session()))
+
+    def add(self, series: Series) -> None:
+        self.series[series.symbol] = series
+        series.option_class.add(series)
+        self._floor.touch(series)
+        watch = self._floor.watch
+        if watch is not None and watch.symbol == series.symbol:
+            watch.series = series
+
+    def _list(self, symbol: str, underlying: str) -> Series:
+        series = self._closed(Series(symbol, self.option_class(underlying)))
+        self.add(series)
+        return series
+
+    def _closed(self, series: Series) -> Series:
+        if series.option_class.halted:
+            series.status = series.reason = HALTED
+        return series
+
+    def _has_expired(self, symbol: str) -> bool:
+        return "20" + expiry_of(symbol) < self._floor.day
+
+
+def wrong_underlying(series: Series, named: str) -> Refusal:
+    detail = f"{series.symbol} is listed in {series.option_class.underlying}, not {named}"
+    return Refusal("wrong_underlying", "404", detail)

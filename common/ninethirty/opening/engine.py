@@ -1,0 +1,197 @@
+"""The opening as a pure function of an ordered list of records."""
+
+from datetime import date
+from typing import final
+
+from ninethirty.market.calendar import Session
+from ninethirty.market.events import Rejected
+from ninethirty.market.listing_events import ListingDecision, PennyChange
+from ninethirty.market.listing_records import PennyMember
+from ninethirty.market.messages import Event, Message
+from ninethirty.market.records import (
+    AwayQuote,
+    Cancel,
+    ClassDefinition,
+    Halt,
+    MakerQuote,
+    Order,
+    Resume,
+    SeriesDefinition,
+    UnderlyingQuote,
+    UnderlyingTrade,
+    WidthOverride,
+)
+from ninethirty.market.symbols import root_of
+from ninethirty.market.times import new_york_date
+from ninethirty.opening.directory import Directory, wrong_underlying
+from ninethirty.opening.entry import Refusal, enter_away_quote, enter_cancel, enter_maker_quote, enter_order
+from ninethirty.opening.floor import Floor
+from ninethirty.opening.obligations import Obligations
+from ninethirty.opening.process import OpeningProcess
+from ninethirty.opening.rules import Rules
+from ninethirty.opening.starting import Starter
+from ninethirty.opening.state import OptionClass, Series
+from ninethirty.rulebooks.model import Rulebook
+
+
+@final
+class OpeningEngine:
+    """Rule 503 for any number of classes. Time moves only with `apply` and `advance`, and never back."""
+
+    def __init__(self, rulebook: Rulebook) -> None:
+        self.rulebook = rulebook
+        self.rules = rules = Rules(rulebook)
+        self.floor = floor = Floor(Session(date.min, 0, 0, 0))
+        self.process = process = OpeningProcess(rules, floor)
+        self._obligations = obligations = Obligations(rules, floor)
+        self._starter = Starter(rules, floor, process, obligations)
+        self.directory = Directory(rules, floor, process, obligations)
+        self.late = 0  # records stamped before the current time, and applied at it
+        self.unlisted = 0  # away quotes for series that are not listed
+
+    def apply(self, record: Message) -> list[Event]:
+        """Run the timers that are due, apply one record, and give the events of both."""
+        self.take(record)
+        return self.drain()
+
+    def advance(self, ts: int) -> list[Event]:
+        """Let time pass until `ts`, and give the events of the timers that fired."""
+        self.pass_time(ts)
+        return self.drain()
+
+    def drain(self) -> list[Event]:
+        events = self.floor.events
+        self.floor.events = []
+        return events
+
+    def take(self, record: Message) -> Rejected | None:
+        """As `apply`, but the events wait for `drain`. Gives the record's rejection, if it has one."""
+        floor = self.floor
+        if record.ts < floor.now:
+            self.late += 1
+        self.pass_time(record.ts)
+        refusal = self._enter(record)
+        if refusal is not None:
+            return self.reject(record, refusal)
+        if floor.wake <= floor.now:  # a timer of no length
+            self._wake(floor.now)
+        return None
+
+    def pass_time(self, ts: int) -> None:
+        floor = self.floor
+        if ts >= floor.wake:
+            self._wake(ts)
+        if ts > floor.now:
+            floor.now = ts
+
+    def close_of_day(self) -> int:
+        """The close of the current day, or the current time if that is past or the day has none."""
+        floor = self.floor
+        trades_today = floor.now > 0 and new_york_date(floor.now) == floor.session.day
+        return max(floor.now, floor.session.closes) if trades_today else floor.now
+
+    def reject(self, record: Message, refusal: Refusal) -> Rejected:
+        symbol: str | None = getattr(record, "series", None)
+        underlying: str = getattr(record, "underlying", None) or ""
+        if symbol is not None and not underlying:
+            series = self.directory.series.get(symbol)
+            underlying = root_of(symbol) if series is None else series.option_class.underlying
+        event = Rejected(
+            ts=self.floor.now,
+            event_id=self.floor.rejection_id(underlying),
+            rule=refusal.rule,
+            underlying=underlying,
+            reason=refusal.reason,
+            detail=refusal.detail,
+            record_type=record.type,
+            series=symbol,
+            order_id=getattr(record, "order_id", None),
+            mm=getattr(record, "mm", None),
+        )
+        self.floor.emit(event)
+        return event
+
+    def _wake(self, until: int) -> None:
+        floor, directory = self.floor, self.directory
+        while floor.next_timer() <= until:
+            floor.now, underlying, symbol = floor.pop_timer()
+            if symbol:
+                self.process.timer_ends(directory.series[symbol])
+            else:
+                self._starter.timer_ends(directory.classes[underlying])
+        if until >= floor.session.ends:
+            floor.begin(self.rules.calendar.session_at(until))
+            directory.begin_session()
+
+    def _enter(self, record: Message) -> Refusal | None:
+        if isinstance(record, MakerQuote):
+            return self._enter_in_series(record, record.series, record.underlying)
+        if isinstance(record, AwayQuote):
+            return self._enter_in_series(record, record.series, record.underlying)
+        if isinstance(record, (Order, Cancel)):
+            return self._enter_in_series(record, record.series, record.underlying)
+        if isinstance(record, (UnderlyingQuote, UnderlyingTrade)):
+            self._enter_underlying(record)
+            return None
+        return self._enter_reference(record)
+
+    def _enter_in_series(self, record: Message, symbol: str, underlying: str | None) -> Refusal | None:
+        series = self.directory.series.get(symbol)
+        if series is None:
+            if isinstance(record, AwayQuote):
+                self.unlisted += 1
+                return None
+            return Refusal("unknown_series", "404", f"{symbol} is not listed")
+        if underlying is not None and underlying != series.option_class.underlying:
+            return wrong_underlying(series, underlying)
+        refusal = self._change(series, record)
+        if refusal is None:
+            self.process.changed(series, record)
+        return refusal
+
+    def _change(self, series: Series, record: Message) -> Refusal | None:
+        if isinstance(record, MakerQuote):
+            return enter_maker_quote(series, record, self._obligations)
+        if isinstance(record, AwayQuote):
+            return enter_away_quote(series, record)
+        if isinstance(record, Order):
+            return enter_order(series, record)
+        assert isinstance(record, Cancel)
+        return enter_cancel(series, record)
+
+    def _enter_underlying(self, record: UnderlyingQuote | UnderlyingTrade) -> None:
+        option_class = self.directory.classes.get(record.underlying)
+        if option_class is None:
+            return  # most stocks on a full feed have no options here
+        if isinstance(record, UnderlyingQuote):
+            self._starter.underlying_quote(option_class, record)
+        else:
+            self._starter.underlying_trade(option_class, record)
+
+    def _enter_reference(self, record: Message) -> Refusal | None:
+        if isinstance(record, SeriesDefinition):
+            return self.directory.define_series(record)
+        if isinstance(record, ListingDecision):
+            return self.directory.list_decided(record)
+        if isinstance(record, WidthOverride) and record.underlying not in self.directory.classes:
+            return Refusal("unknown_class", "100", f"{record.underlying} is not listed")
+        if isinstance(record, (ClassDefinition, Halt, Resume, WidthOverride, PennyChange, PennyMember)):
+            self._change_class(self.directory.option_class(record.underlying), record)
+        return None
+
+    def _change_class(self, option_class: OptionClass, record: Message) -> None:
+        if self.floor.watch is not None:
+            self.floor.watch.class_changed(self.floor.now, record, option_class)
+        if isinstance(record, ClassDefinition):
+            self.directory.define_class(option_class, record)
+        elif isinstance(record, Halt):
+            self._starter.halt(option_class)
+        elif isinstance(record, Resume):
+            self._starter.resume(option_class)
+        elif isinstance(record, WidthOverride):
+            option_class.max_width = record.max_width
+        elif isinstance(record, PennyChange):
+            self.directory.change_penny(option_class, record)
+        else:
+            self.directory.set_penny(option_class, new_york_date(record.ts).isoformat(), True)
+        self._starter.review(option_class)

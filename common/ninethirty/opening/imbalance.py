@@ -1,0 +1,117 @@
+"""503(f)(2)(vii): the figures of an imbalance, and opening as many contracts as possible in spite of it."""
+
+from typing import final
+
+from ninethirty.opening.auction import Auction
+from ninethirty.opening.book import Book, size_of
+from ninethirty.opening.orders import BUY, SELL
+from ninethirty.opening.pricing import Match
+from ninethirty.opening.quotes import Market
+from ninethirty.opening.ranges import PriceRange
+from ninethirty.opening.rules import Rules
+from ninethirty.opening.state import Series
+
+
+@final
+class Shortfall:
+    """The side that cannot be satisfied at the indicated price, and by how much."""
+
+    def __init__(self, book: Book, match: Match, market: Market) -> None:
+        self.price = match.price
+        self.matched = match.matched
+        self.side = _pressing_side(match, market)
+        self.must_fill = match.buying_through if self.side == BUY else match.selling_through
+        self.imbalance = (match.buying if self.side == BUY else match.selling) - match.matched
+        levels = book.on(self.side).reaching(match.price)
+        self.routable = sum([each.size for level in levels for each in level.interests if each.routable])
+
+    def figures(self) -> str:
+        return f"{self.side} {self.price} {self.matched} {self.imbalance} {self.must_fill} {self.routable}"
+
+
+def best_opening(series: Series, rules: Rules, limits: PriceRange, indicated: int) -> Auction:
+    """The opening that satisfies all marketable size or, failing that, executes the most.
+
+    The indicated price is tried first. An away price further into the range is taken only if it does better:
+    otherwise a market order would be cancelled while another exchange offers to fill it.
+    """
+    best = _open_toward(series, rules, limits, indicated)
+    for target in _away_targets(series, limits, indicated):
+        if best.satisfied:
+            break
+        attempt = _open_toward(series, rules, limits, target)
+        if attempt.satisfied or attempt.executed() > best.executed():
+            best = attempt
+    return best
+
+
+def zero_bid_opening(series: Series, rules: Rules, limits: PriceRange, book: Book) -> Auction | None:
+    """Market sells that exceed all buy interest in a range from zero become sells at the lowest tick."""
+    lowest = series.option_class.ticks.lowest()
+    if limits.low > 0 or limits.high < lowest or book.sells.market_size() <= size_of(book.buys.levels):
+        return None
+    auction = Auction(series, rules, market_sells_at=lowest)
+    auction.route(SELL, lowest + 1, limits.high)
+    market = auction.market()
+    if not market.away_bid <= lowest <= market.away_ask:
+        return None  # the lowest tick would trade through an away market
+    auction.trade(lowest, "zero_bid")
+    auction.route(SELL, lowest, lowest)
+    _cancel_the_rest(auction, limits)
+    return auction
+
+
+def _open_toward(series: Series, rules: Rules, limits: PriceRange, target: int) -> Auction:
+    """The four steps of (vii)(B)5, for an exchange price of about `target`."""
+    auction = Auction(series, rules)
+    # 1. Route to away markets with better prices.
+    auction.route(BUY, target - 1, limits.low)
+    auction.route(SELL, target + 1, limits.high)
+
+    # 2. Trade inside the range, through no away size that still stands.
+    market = auction.market()
+    low, high = max(limits.low, market.away_bid), min(limits.high, market.away_ask)
+    found = rules.pricing.discover(auction.book, low, high, series.option_class.ticks, market)
+    if found is not None:
+        fewest = found.steps[1]
+        if found.match.unfilled and found.match.price != target and fewest.low <= target <= fewest.high:
+            auction.trade(target, "away_price")
+        else:
+            auction.trade(found.match.price, found.reason())
+
+    # 3. Route to away markets at that price.
+    price = auction.price if auction.volume else target
+    auction.route(BUY, price, limits.low)
+    auction.route(SELL, price, limits.high)
+
+    # 4. Cancel what is left that crosses.
+    _cancel_the_rest(auction, limits)
+    return auction
+
+
+def _cancel_the_rest(auction: Auction, limits: PriceRange) -> None:
+    if auction.volume:
+        auction.cancel_through(BUY, auction.price, "crosses_opening_price")
+        auction.cancel_through(SELL, auction.price, "crosses_opening_price")
+        return
+    market = auction.market()
+    auction.cancel_through(BUY, limits.high, "crosses_range")
+    auction.cancel_through(SELL, max(limits.low, 1), "crosses_range")
+    auction.cancel_through(BUY, market.away_ask, "crosses_abbo")
+    auction.cancel_through(SELL, market.away_bid, "crosses_abbo")
+
+
+def _away_targets(series: Series, limits: PriceRange, indicated: int) -> list[int]:
+    ticks = series.option_class.ticks
+    above = [ticks.round_up(quote.ask) for quote in series.aways if indicated < quote.ask <= limits.high]
+    below = [ticks.round_down(quote.bid) for quote in series.aways if limits.low <= quote.bid < indicated]
+    targets = {price for price in above + below if max(limits.low, 1) <= price <= limits.high}
+    return sorted(targets, key=lambda price: (abs(price - indicated), price))
+
+
+def _pressing_side(match: Match, market: Market) -> int:
+    if match.unfilled:
+        return BUY if match.buying_through > match.matched else SELL
+    if match.price > market.away_ask or match.price < market.away_bid:
+        return BUY if match.price > market.away_ask else SELL
+    return BUY if match.buying >= match.selling else SELL

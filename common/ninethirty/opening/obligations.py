@@ -1,0 +1,126 @@
+"""What Market Makers owe around the opening: 503(e)(5), 503(e)(6) and 604(e)."""
+
+from typing import Final, final
+
+from ninethirty.market.events import ObligationMissed
+from ninethirty.market.symbols import expiry_of
+from ninethirty.opening.floor import Floor
+from ninethirty.opening.quotes import LMM, PLMM, RMM, AppointedQuote, has_valid_width, sides_quoted
+from ninethirty.opening.rules import Rules
+from ninethirty.opening.state import OptionClass, Series
+
+_SAMPLE_RULES: Final = {PLMM: "604(e)(1)(ii)", LMM: "604(e)(2)(ii)", RMM: "604(e)(3)(i)"}
+
+
+@final
+class Obligations:
+    def __init__(self, rules: Rules, floor: Floor) -> None:
+        self._rules = rules
+        self._floor = floor
+
+    def quoted(self, series: Series, quote: AppointedQuote, sides_before: int) -> None:
+        """A maker changed a quote. `sides_before` is needed only of an RMM who quotes ahead of every lead."""
+        series.option_class.unsampled = True
+        if quote.role != RMM:
+            series.lead_has_quoted = series.lead_has_quoted or quote.is_live()
+            if quote.role == PLMM and not series.plmm_was_valid:
+                series.plmm_was_valid = has_valid_width(series.makers, quote.owner, self._rules.valid_width)
+        elif not series.lead_has_quoted and self._is_owed(series.option_class):
+            sides = sides_quoted(series.makers, quote.owner)
+            # One event for each lapse: on leaving two sides, or on starting with one.
+            if sides < 2 and (sides_before == 2 or (sides_before == 0 and sides == 1)):
+                self._missed(
+                    series.option_class, "503(e)(6)", quote.owner, "stay_two_sided", 2, sides, series
+                )
+
+    def restart(self, series: Series) -> None:
+        """Count the quotes that stand as newly submitted: after a halt, or when roles change."""
+        series.plmm_was_valid = False
+        self.recount(series)
+
+    def recount(self, series: Series) -> None:
+        for quote in series.makers:
+            if quote.role != RMM:
+                self.quoted(series, quote, 0)
+
+    def deadline(self, option_class: OptionClass) -> None:
+        """503(e)(5), which speaks of equity option classes only."""
+        definition = option_class.definition
+        primaries = sorted([maker for maker, role in definition.appointments.items() if role == PLMM])
+        short = [series for series in option_class.series() if not series.plmm_was_valid]
+        if primaries and short and definition.kind != "index":
+            owed = option_class.size()
+            self._missed(
+                option_class,
+                "503(e)(5)",
+                primaries[0],
+                "valid_width_quotes",
+                owed,
+                owed - len(short),
+                short[0],
+            )
+
+    def sample(self, option_class: OptionClass) -> None:
+        """604(e). A maker is reported when it falls below its share, not for as long as it stays there."""
+        if not option_class.unsampled:
+            return
+        option_class.unsampled = False
+        standard = [series for series in option_class.series() if not series.adjusted]
+        horizon = self._months_ahead(self._rules.settings.obligations.rmm_months)
+        near = [series for series in standard if expiry_of(series.symbol) < horizon]
+        short_makers = []
+        for maker, role in sorted(option_class.definition.appointments.items()):
+            counted = near if role == RMM else standard
+            unquoted = [series for series in counted if sides_quoted(series.makers, maker) < 2]
+            owed, seen = self._share(role, len(counted)), len(counted) - len(unquoted)
+            if seen < owed:
+                short_makers.append(maker)
+                if maker not in option_class.short_makers:
+                    self._missed(
+                        option_class, _SAMPLE_RULES[role], maker, "continuous_quotes", owed, seen, unquoted[0]
+                    )
+        option_class.short_makers = short_makers
+
+    def _is_owed(self, option_class: OptionClass) -> bool:
+        return (
+            self._rules.obligations
+            and not option_class.halted
+            and self._floor.now < self._floor.session.closes
+        )
+
+    def _share(self, role: str, count: int) -> int:
+        settings = self._rules.settings.obligations
+        percent = {PLMM: settings.plmm_percent, LMM: settings.lmm_percent, RMM: settings.rmm_percent}[role]
+        share = (count * percent + 99) // 100
+        return min(share, max(count - settings.plmm_spare_series, 0)) if role == PLMM else share
+
+    def _months_ahead(self, months: int) -> str:
+        """As YYMMDD. It is only compared, so it may name a day that its month lacks."""
+        day = self._floor.session.day
+        year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
+        return f"{year - 2000:02d}{month + 1:02d}{day.day:02d}" if year < 2100 else "999999"
+
+    def _missed(
+        self,
+        option_class: OptionClass,
+        rule: str,
+        maker: str,
+        obligation: str,
+        owed: int,
+        seen: int,
+        series: Series,
+    ) -> None:
+        self._floor.emit(
+            ObligationMissed(
+                ts=self._floor.now,
+                event_id=self._floor.event_id(option_class),
+                rule=rule,
+                underlying=option_class.underlying,
+                mm=maker,
+                role=option_class.definition.appointments[maker],
+                obligation=obligation,
+                owed=owed,
+                seen=seen,
+                series=series.symbol,
+            )
+        )

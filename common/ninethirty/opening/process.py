@@ -1,0 +1,186 @@
+"""Rule 503 for one series: its statuses, and everything that moves it between them.
+
+    pre_open --the pause ends--> attempt           attempt --503(e) is not met, or no range--> waiting
+    waiting --any change--> attempt                attempt --503(f)(1) or 503(f)(2)--> open
+    imbalance --its timer ends--> attempt          attempt --503(f)(2)(vii)--> imbalance
+    any status --halt--> halted --resume--> pre_open
+
+Nothing is latched: every attempt starts again from the trigger.
+"""
+
+from typing import final
+
+from ninethirty.market.messages import Message
+from ninethirty.market.symbols import expiry_of
+from ninethirty.opening.announcements import Announcer
+from ninethirty.opening.auction import Auction
+from ninethirty.opening.floor import Floor
+from ninethirty.opening.imbalance import Shortfall, best_opening, zero_bid_opening
+from ninethirty.opening.pricing import Discovery
+from ninethirty.opening.quotes import NO_ASK, Market
+from ninethirty.opening.ranges import PriceRange
+from ninethirty.opening.rules import Rules
+from ninethirty.opening.state import HALTED, IMBALANCE, NO_SIGNAL, PRE_OPEN, WAITING, Rounds, Series
+from ninethirty.opening.triggers import NONE
+from ninethirty.opening.watch import Workings
+from ninethirty.opening.widths import PASSES
+
+
+@final
+class OpeningProcess:
+    def __init__(self, rules: Rules, floor: Floor) -> None:
+        self._rules = rules
+        self._floor = floor
+        self._announce = Announcer(rules, floor)
+
+    def changed(self, series: Series, record: Message) -> None:
+        floor = self._floor
+        floor.touch(series)
+        if floor.watch is not None:
+            floor.watch.applied(floor.now, record, series)
+        self.review(series)
+
+    def review(self, series: Series) -> None:
+        if series.status == WAITING or (series.status == PRE_OPEN and series.option_class.start.begun):
+            if self._floor.is_trading():
+                self._attempt(series)
+        elif series.rounds is not None:
+            series.rounds.quiet = False
+
+    def timer_ends(self, series: Series) -> None:
+        rounds = series.rounds
+        if rounds is None or rounds.due != self._floor.now:
+            return
+        if rounds.quiet:
+            self._next_round(series, rounds)
+        else:
+            self._attempt(series)
+
+    def halt(self, series: Series) -> None:
+        self._announce.orders_cleared(series)
+        self._announce.waiting(series, HALTED, HALTED, series.market())
+
+    def resume(self, series: Series) -> None:
+        self._floor.set_status(series, PRE_OPEN, NO_SIGNAL)
+
+    def _attempt(self, series: Series) -> None:
+        rules, market = self._rules, series.market()
+
+        # 503(e)(1) and (4)
+        trigger = rules.triggers.find(series, market)
+        if trigger == NONE:
+            self._wait(series, "no_trigger", market)
+            return
+
+        # 503(f)(2), for a market that passes 503(e)(7)
+        orders = series.orders
+        if orders is None:
+            crossed = market.maker_bid >= market.maker_ask
+        else:
+            crossed = orders.cross(market.maker_bid, market.maker_ask)
+        auction_due = crossed and rules.width.allows_auction(series.option_class, market)
+        if auction_due and self._hold_auction(series, trigger, market):
+            return
+
+        # 503(e)(7), then 503(f)(1)
+        refusal = rules.width.refusal(series.option_class, market)
+        if refusal != PASSES:
+            self._wait(series, refusal, market)
+        elif orders is None:
+            self._announce.opened_on_quotes(series, trigger, market)
+        else:
+            auction = Auction(series, rules)
+            if not crossed and rules.settings.protect_away_markets:
+                auction.protect_away_markets(market)
+            self._announce.opened(series, trigger, market, auction, None, rules.without_trade_rule)
+
+    def _hold_auction(self, series: Series, trigger: str, market: Market) -> bool:
+        """False if nothing can trade and the rulebook leaves that to an opening without a trade."""
+        rules = self._rules
+        rests = rules.settings.leftovers == "rest"
+        if market.composite_ask == NO_ASK:  # only under a user's rulebook with no width check
+            self._wait(series, "no_range", market)
+            return True
+        auction = Auction(series, rules)
+        limits = rules.range.of(series, market)
+        found = rules.pricing.discover(
+            auction.book, limits.low, limits.high, series.option_class.ticks, market
+        )
+        watch = self._floor.watch
+        if watch is not None and watch.series is series:
+            watch.add(Workings(self._floor.now, auction.book, market, limits, found))
+
+        if rests and (found is None or found.match.matched == 0):
+            return False
+        if found is None:
+            self._wait(series, "no_range", market)
+        elif rests or _all_can_trade(found, market):
+            auction.trade(found.match.price, found.reason())
+            self._announce.opened(
+                series, trigger, market, auction, limits, rules.settings.citations.with_trade
+            )
+        else:
+            self._imbalance_process(series, trigger, market, auction, limits, found)
+        return True
+
+    def _imbalance_process(
+        self,
+        series: Series,
+        trigger: str,
+        market: Market,
+        auction: Auction,
+        limits: PriceRange,
+        found: Discovery,
+    ) -> None:
+        rules, settings = self._rules, self._rules.settings.imbalance
+        rounds = series.rounds
+        if rounds is None:
+            rounds = series.rounds = Rounds()
+        else:
+            best = best_opening(series, rules, limits, found.match.price)
+            # (vii)(B): routing alone would satisfy everyone, so wait for the Route Timer and then do it.
+            if best.satisfied and rounds.routing:
+                self._announce.opened(series, trigger, market, best, limits, "503(f)(2)(vii)(B)")
+                return
+            if best.satisfied:
+                rounds.routing = True
+                self._start_timer(series, rounds, settings.route_timer)
+                return
+            # (vii)(B)5: the rounds are over, except for a settlement series on its expiry date.
+            if rounds.number >= settings.rounds and not self._settles_today(series):
+                last = zero_bid_opening(series, rules, limits, auction.book) or best
+                self._announce.opened(series, trigger, market, last, limits, "503(f)(2)(vii)(B)5")
+                return
+
+        # (vii)(A)
+        shortfall = Shortfall(auction.book, found.match, market)
+        self._next_round(series, rounds)
+        extra = rounds.number > settings.rounds
+        if not extra or shortfall.figures() != rounds.announced:
+            rule = "503(f)(2)(vii)(B)5.a" if extra else "503(f)(2)(vii)(A)"
+            self._announce.imbalance(series, shortfall, rounds.number, limits, rule)
+        rounds.announced = shortfall.figures()
+        rounds.quiet = extra
+
+    def _next_round(self, series: Series, rounds: Rounds) -> None:
+        rounds.number += 1
+        rounds.routing = False
+        self._start_timer(series, rounds, self._rules.settings.imbalance.imbalance_timer)
+
+    def _start_timer(self, series: Series, rounds: Rounds, length: int) -> None:
+        rounds.due = self._floor.set_timer(
+            self._floor.now + length, series.option_class.underlying, series.symbol
+        )
+        self._floor.set_status(series, IMBALANCE, IMBALANCE)
+
+    def _wait(self, series: Series, reason: str, market: Market) -> None:
+        if reason != series.reason:
+            self._announce.waiting(series, WAITING, reason, market)
+
+    def _settles_today(self, series: Series) -> bool:
+        return series.settlement and expiry_of(series.symbol) == self._floor.day[2:]
+
+
+def _all_can_trade(found: Discovery, market: Market) -> bool:
+    match = found.match
+    return match.matched > 0 and match.unfilled == 0 and market.away_bid <= match.price <= market.away_ask

@@ -1,0 +1,72 @@
+"""503(e)(1)(i) to (iii) and 503(e)(4): which quotes let a series begin to open."""
+
+from typing import Final
+
+from ninethirty.opening.quotes import PLMM, RMM, AppointedQuote, Market, has_valid_width, width
+from ninethirty.opening.state import Series
+
+NONE: Final = ""
+
+TRIGGER_RULES: Final = {
+    "plmm": "503(e)(1)(i)",
+    "two_makers": "503(e)(1)(ii)",
+    "lmm_and_away": "503(e)(1)(iii)",
+    "two_minutes": "503(e)(4)",
+}
+
+
+class Triggers:
+    """MIAX since 2020: any quote with a live side counts."""
+
+    def __init__(self, valid_width: int) -> None:
+        self.valid_width = valid_width
+
+    def find(self, series: Series, market: Market) -> str:
+        """The first trigger that holds, or NONE."""
+        first = ""
+        two_makers = lead = False
+        for quote in series.makers:
+            if self.counts(series, quote):
+                if quote.role == PLMM:
+                    return "plmm"
+                lead = lead or quote.role != RMM
+                two_makers = two_makers or (first != "" and quote.owner != first)
+                first = first or quote.owner
+        if lead and two_makers:
+            return "two_makers"
+        if lead and series.option_class.definition.multiply_listed and self.away_counts(series, market):
+            return "lmm_and_away"
+        if first and series.option_class.start.any_maker:
+            return "two_minutes"
+        return NONE
+
+    def counts(self, series: Series, quote: AppointedQuote) -> bool:
+        return True
+
+    def away_counts(self, series: Series, market: Market) -> bool:
+        return len(series.aways) > 0
+
+    def makers(self, series: Series) -> tuple[int, int]:
+        """How many makers count, and how many of them are Lead Market Makers."""
+        leads = {quote.owner: quote.role != RMM for quote in series.makers if self.counts(series, quote)}
+        return len(leads), sum(leads.values())
+
+
+class ValidWidthTriggers(Triggers):
+    """MIAX before 2020: only valid width quotes count, and the third trigger needs a valid width NBBO."""
+
+    def counts(self, series: Series, quote: AppointedQuote) -> bool:
+        return has_valid_width(series.makers, quote.owner, self.valid_width)
+
+    def away_counts(self, series: Series, market: Market) -> bool:
+        return len(series.aways) > 0 and width(market.composite_bid, market.composite_ask) <= self.valid_width
+
+
+class NoMakerNeeded(Triggers):
+    def find(self, series: Series, market: Market) -> str:
+        return "underlying"
+
+
+def triggers_named(name: str, valid_width: int) -> Triggers:
+    kinds = {"quotes": Triggers, "valid_width_quotes": ValidWidthTriggers, "underlying": NoMakerNeeded}
+    return kinds[name](valid_width)
