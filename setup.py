@@ -17,6 +17,7 @@ HOT_MODULES = [
     "common/ninethirty/formats/binary.py",
     "common/ninethirty/formats/capture.py",
     "common/ninethirty/formats/codec.py",
+    "common/ninethirty/formats/entries.py",
     "common/ninethirty/formats/fast_avro.py",
     "common/ninethirty/formats/fields.py",
     "common/ninethirty/formats/sources.py",

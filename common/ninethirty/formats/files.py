@@ -26,6 +26,15 @@ _MARKS = [
 ]
 
 
+class NotText(InputError):
+    """A line that is not in the file's encoding."""
+
+    def __init__(self, place: str, line: str, column: int, encoding: str) -> None:
+        super().__init__(f"{place}: column {column} is not {encoding.upper()} text; save the file as UTF-8")
+        self.place = place
+        self.line = line
+
+
 class _Rewound(io.RawIOBase):
     """A stream with its first bytes read ahead. A pipe cannot seek, and may give them one at a time."""
 
@@ -164,6 +173,4 @@ def _check_decoded(line: str, place: str, encoding: str) -> None:
     try:
         line.encode()
     except UnicodeEncodeError as error:
-        raise InputError(
-            f"{place}: column {error.start + 1} is not {encoding.upper()} text; save the file as UTF-8"
-        ) from None
+        raise NotText(place, line, error.start + 1, encoding) from None

@@ -60,6 +60,11 @@ def to_json(message: Message) -> dict[str, Any]:
     }
 
 
+def from_json(fields: dict[str, Any] | str) -> Message:
+    """A record or event from its JSON object, parsed or not."""
+    return JsonReader().message(load_object(fields) if isinstance(fields, str) else fields)
+
+
 def to_json_line(message: Message) -> str:
     return _ENCODER.encode(to_json(message)) + "\n"
 

@@ -24,6 +24,7 @@ OPENING_INPUTS: Final = [
     MAKER_QUOTES,
     ORDERS,
 ]
+FIRST_MARKET_RANK: Final = OPENING_INPUTS.index(UNDERLYING_QUOTES)
 
 _CARRIES: Final = {
     REFERENCE: ["class", "series", "halt", "resume", "width_override", "clock", "penny_member"],

@@ -59,3 +59,7 @@ def table(*headings: str, title: str | None = None) -> Table:
             heading.lstrip(">"), justify="right" if heading.startswith(">") else "left", overflow="fold"
         )
     return made
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

@@ -1,0 +1,105 @@
+"""The public API. `import ninethirty` gives these names."""
+
+from ninethirty.comparison import Comparison, Difference, Outcome, compare
+from ninethirty.errors import InputError
+from ninethirty.formats.codec import Codec
+from ninethirty.formats.json_messages import from_json, to_json
+from ninethirty.formats.sources import read_records
+from ninethirty.formats.writing import write_messages
+from ninethirty.market.events import (
+    Cancelled,
+    Imbalance,
+    ObligationMissed,
+    Rejected,
+    Route,
+    SeriesOpened,
+    SeriesWaiting,
+    Trade,
+)
+from ninethirty.market.listing_events import ListingDecision, MemberNotice, PennyChange
+from ninethirty.market.listing_records import (
+    Close,
+    CorporateAction,
+    Delisting,
+    ListingRequest,
+    PennyMember,
+    Volume,
+)
+from ninethirty.market.messages import Event, Message, Record
+from ninethirty.market.prices import format_price, parse_price
+from ninethirty.market.records import (
+    AwayQuote,
+    Cancel,
+    ClassDefinition,
+    Clock,
+    Halt,
+    MakerQuote,
+    Order,
+    Resume,
+    SeriesDefinition,
+    UnderlyingQuote,
+    UnderlyingTrade,
+    WidthOverride,
+)
+from ninethirty.market.times import format_time, parse_time
+from ninethirty.rulebooks import Rulebook, load_rulebook
+from ninethirty.stream.exchange import Engine
+from ninethirty.stream.replay import replay
+from ninethirty.wording.explanation import Explanation, explain
+from ninethirty.wording.steps import Step
+
+__all__ = [
+    "AwayQuote",
+    "Cancel",
+    "Cancelled",
+    "ClassDefinition",
+    "Clock",
+    "Close",
+    "Codec",
+    "Comparison",
+    "CorporateAction",
+    "Delisting",
+    "Difference",
+    "Engine",
+    "Event",
+    "Explanation",
+    "Halt",
+    "Imbalance",
+    "InputError",
+    "ListingDecision",
+    "ListingRequest",
+    "MakerQuote",
+    "MemberNotice",
+    "Message",
+    "ObligationMissed",
+    "Order",
+    "Outcome",
+    "PennyChange",
+    "PennyMember",
+    "Record",
+    "Rejected",
+    "Resume",
+    "Route",
+    "Rulebook",
+    "SeriesDefinition",
+    "SeriesOpened",
+    "SeriesWaiting",
+    "Step",
+    "Trade",
+    "UnderlyingQuote",
+    "UnderlyingTrade",
+    "Volume",
+    "WidthOverride",
+    "compare",
+    "explain",
+    "format_price",
+    "format_time",
+    "from_json",
+    "load_rulebook",
+    "parse_price",
+    "parse_time",
+    "read_records",
+    "replay",
+    "to_json",
+    "write_messages",
+]

@@ -1,0 +1,88 @@
+"""A record with the place it came from, and putting such records in the order that the agents use."""
+
+from collections.abc import Iterator
+from heapq import merge
+from typing import Final, final
+
+from ninethirty.errors import InputError
+from ninethirty.formats.schemas import MESSAGE_CLASSES
+from ninethirty.formats.topics import OPENING_EVENTS, rank_of, topics_of
+from ninethirty.market.limits import MAX_TIED_RECORDS
+from ninethirty.market.messages import Message
+from ninethirty.market.times import DAY
+
+# A record this far ahead of those on both sides of it has a wrong time, and must not move the clock.
+FAR_FUTURE: Final = 366 * DAY
+
+_RANKS: Final[dict[object, int]] = {
+    message_class: rank_of(topics_of(name)[0])
+    for name, message_class in MESSAGE_CLASSES.items()
+    if topics_of(name)[0] != OPENING_EVENTS
+}
+
+
+@final
+class Entry:
+    """`origin` and `number` together name the place: "day.jsonl:" and 12, or "day.avro: record " and 12."""
+
+    def __init__(self, record: Message, origin: str, number: int) -> None:
+        self.record = record
+        self.origin = origin
+        self.number = number
+        self.far_future = False
+        self.rank = _RANKS.get(type(record), -1)
+        if self.rank < 0:
+            raise InputError(
+                f"{origin}{number}: {record.type} is an event of the opening, not a record for it"
+            )
+
+    def place(self) -> str:
+        return f"{self.origin}{self.number}"
+
+
+def break_ties(entries: Iterator[Entry]) -> Iterator[Entry]:
+    """Order each run of equal times by topic, and mark a run that is far in the future."""
+    tied: list[Entry] = []
+    previous = current = 0
+    in_order = True
+    for entry in entries:
+        ts = entry.record.ts
+        if ts != current:
+            if 0 < previous <= ts < current - FAR_FUTURE:
+                for spike in tied:
+                    spike.far_future = True
+            else:
+                previous = current
+            if not in_order:
+                tied.sort(key=_rank)
+            for ready in tied:  # noqa: UP028 (`yield from` is slower when compiled)
+                yield ready
+            tied.clear()
+            current, in_order = ts, True
+        elif len(tied) >= MAX_TIED_RECORDS:
+            if entry.rank or tied[-1].rank or not in_order:
+                limit = f"{MAX_TIED_RECORDS:,}"
+                raise InputError(
+                    f"{entry.place()}: more than {limit} records share one time, which is the limit"
+                )
+            # Reference records go before all others, so any number of them can be let through.
+            yield from tied
+            tied.clear()
+        elif tied and entry.rank < tied[-1].rank:
+            in_order = False
+        tied.append(entry)
+    tied.sort(key=_rank)
+    yield from tied
+
+
+def merge_entries(streams: list[Iterator[Entry]]) -> Iterator[Entry]:
+    """Merge ordered streams by time, then topic, then their place in the list."""
+    return streams[0] if len(streams) == 1 else iter(merge(*streams, key=_merge_key))
+
+
+def _rank(entry: Entry) -> int:
+    return entry.rank
+
+
+def _merge_key(entry: Entry) -> tuple[int, int]:
+    return 0 if entry.far_future else entry.record.ts, entry.rank

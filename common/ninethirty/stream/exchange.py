@@ -1,0 +1,54 @@
+"""The listing and opening rules joined, as the two agents are joined by `listing.events`."""
+
+from typing import final
+
+from ninethirty.listing.engine import ListingEngine
+from ninethirty.market.events import Rejected
+from ninethirty.market.listing_records import LISTING_RECORDS
+from ninethirty.market.messages import Event, Message
+from ninethirty.market.records import AwayQuote, ClassDefinition, Clock, MakerQuote
+from ninethirty.opening.engine import OpeningEngine
+from ninethirty.rulebooks.loading import load_rulebook
+from ninethirty.rulebooks.model import Rulebook
+
+
+@final
+class Engine:
+    """A rulebook as a pure function of ordered records. The default rulebook is `miax`."""
+
+    def __init__(self, rulebook: Rulebook | None = None) -> None:
+        rulebook = rulebook or load_rulebook()
+        self.opening = OpeningEngine(rulebook)
+        self._listing = ListingEngine(rulebook)
+        self._listing_due: int = self._listing.next_due
+        self._listing_types = {ClassDefinition, Clock, *LISTING_RECORDS.values()}
+
+    def apply(self, record: Message) -> list[Event]:
+        """Run the timers that are due, apply one record, and give the events of both."""
+        self.take(record)
+        return self.opening.drain()
+
+    def advance(self, ts: int) -> list[Event]:
+        """Let time pass until `ts`, and give the events of the timers that fired."""
+        self._pass_on(self._listing.advance(ts))
+        return self.opening.advance(ts)
+
+    def take(self, record: Message) -> Rejected | None:
+        """As `apply`, but the events wait in the opening. Gives the record's rejection, if it has one."""
+        if record.ts >= self._listing_due:
+            self._pass_on(self._listing.advance(record.ts))
+        rejected = self.opening.take(record)
+        if isinstance(record, (MakerQuote, AwayQuote)) or type(record) not in self._listing_types:
+            return rejected
+        return self._pass_on(self._listing.apply(record))
+
+    def _pass_on(self, events: list[Event]) -> Rejected | None:
+        self._listing_due = self._listing.next_due
+        rejected: Rejected | None = None
+        opening, late = self.opening, self.opening.late
+        for event in events:
+            opening.pass_time(event.ts)
+            opening.floor.emit(event)
+            rejected = event if isinstance(event, Rejected) else opening.take(event) or rejected
+        opening.late = late  # only records count as late
+        return rejected

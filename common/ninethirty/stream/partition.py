@@ -1,0 +1,156 @@
+"""One partition of the opening: the merge of its inputs, and the engine that they feed. It has no I/O.
+
+Inputs are merged by time, then by topic, then by offset. Live, `next_cut` takes what can safely be taken and
+writes down what it took. `repeat` runs the same merge over just those records, so it gives the same events.
+"""
+
+from dataclasses import replace
+from typing import final
+
+from ninethirty.errors import InputError
+from ninethirty.formats.codec import Codec
+from ninethirty.formats.dead_letters import DeadLetter
+from ninethirty.formats.journal import Cut, Span
+from ninethirty.market.messages import Event
+from ninethirty.market.times import NEVER, SECOND
+from ninethirty.opening.engine import OpeningEngine
+from ninethirty.stream.inputs import Input, Screen
+
+
+@final
+class Batch:
+    """What one cut produced. One transaction commits all of it or none."""
+
+    def __init__(
+        self, partition: int, cut: Cut, records: int, events: list[Event], dead: list[DeadLetter]
+    ) -> None:
+        self.partition = partition
+        self.cut = cut
+        self.records = records
+        self.events = events
+        self.dead_letters = dead
+
+
+@final
+class Partition:
+    """`cut` is the last cut that `engine` reflects."""
+
+    def __init__(self, number: int, partitions: int, engine: OpeningEngine, cut: Cut, codec: Codec) -> None:
+        self.number = number
+        self.engine = engine
+        self.cut = cut
+        self._screen = Screen(codec, number, partitions)
+        self.inputs = [Input(rank, self._screen, span.end) for rank, span in enumerate(cut.inputs)]
+        self._refused: list[list[int]] = []
+        self._dead: list[DeadLetter] = []
+
+    def forget_unapplied(self) -> None:
+        self.inputs = [Input(rank, self._screen, span.end) for rank, span in enumerate(self.cut.inputs)]
+
+    def ripen(self) -> bool:
+        """Mark the records now held as free to pass an idle input. True if any of them is new."""
+        held = False
+        for source in self.inputs:
+            held = held or source.ripe_to < source.read_to
+            source.ripe_to = source.read_to
+        return held
+
+    def next_cut(self, most: int, horizon: int, wall: int) -> Batch | None:
+        """Apply up to `most` records. With nothing left to read, time moves to `wall`, unless that is 0."""
+        self._screen.horizon = horizon
+        for source in self.inputs:
+            source.refuse = None
+        records = self._merge(most, NEVER, live=True)
+        floor = self.engine.floor
+        if wall and all(source.caught_up for source in self.inputs):
+            wall = min(wall, min([source.head_ts for source in self.inputs]))
+            # Moving the clock takes a journal entry, so it waits for a timer or a whole second.
+            if wall >= floor.wake or wall >= floor.now + SECOND:
+                self.engine.pass_time(wall)
+        if not records and floor.now == self.cut.clock:
+            return None
+        spans = [
+            Span(source.topic, self.cut.inputs[rank].end, source.position, self._refused[rank])
+            for rank, source in enumerate(self.inputs)
+        ]
+        events = self.engine.drain()
+        self.cut = replace(
+            self.cut,
+            number=self.cut.number + 1,
+            clock=floor.now,
+            inputs=spans,
+            events=len(events),
+            snapshot=None,
+        )
+        return Batch(self.number, self.cut, records, events, self._dead)
+
+    def repeat(self, cut: Cut, until: int = NEVER) -> Batch:
+        """Apply a journalled cut again, as far as `until`. The inputs must hold its records and no others."""
+        for source, span in zip(self.inputs, cut.inputs, strict=True):
+            source.refuse = set(span.refused)
+        records = self._merge(NEVER, until, live=False)
+        self.engine.pass_time(min(cut.clock, until))
+        self.cut = cut
+        return Batch(self.number, cut, records, self.engine.drain(), self._dead)
+
+    def is_at(self, cut: Cut) -> bool:
+        """Whether every record of the cut was there to be applied."""
+        return [source.position for source in self.inputs] == [span.end for span in cut.inputs]
+
+    def _merge(self, most: int, until: int, live: bool) -> int:
+        inputs = self.inputs
+        self._refused = [[] for _ in inputs]
+        self._dead = []
+        for source in inputs:
+            source.prepare()
+        taken = 0
+        while taken < most:
+            first = inputs[0]
+            any_idle = any_ripe = False
+            for source in inputs:
+                if source.head_ts == NEVER:
+                    if live and not source.caught_up:
+                        return taken  # its unread records may be the earliest
+                    any_idle = True
+                else:
+                    any_ripe = any_ripe or source.position < source.ripe_to
+                    if source.head_ts < first.head_ts:
+                        first = source
+            if first.head_ts == NEVER or first.head_ts > until or (live and any_idle and not any_ripe):
+                return taken
+            self._apply(first)
+            first.pop()
+            taken += 1
+        return taken
+
+    def _apply(self, source: Input) -> None:
+        record = source.head
+        if record is not None:
+            rejected = self.engine.take(record)
+            if rejected is not None:
+                rejected.source = self._place(source)
+                self._dead_letter(source, rejected.reason, rejected.detail)
+        elif source.refuse is None:
+            self._refused[self.inputs.index(source)].append(source.offset())
+            self._dead_letter(source, source.problem.reason, str(source.problem))
+        elif source.offset() in source.refuse:
+            self._dead_letter(source, "refused", "the agent dead-lettered it")
+        else:
+            raise InputError(f"{self._place(source)}: the agent read this record, but now: {source.problem}")
+
+    def _place(self, source: Input) -> str:
+        return f"{source.topic}[{self.number}]@{source.offset()}"
+
+    def _dead_letter(self, source: Input, reason: str, detail: str) -> None:
+        self._dead.append(
+            DeadLetter(
+                "opening",
+                source.topic,
+                self.number,
+                source.offset(),
+                reason,
+                detail,
+                source.key(),
+                source.value(),
+            )
+        )

@@ -1,0 +1,1 @@
+"""Records, events and auctions in words, for `explain` and the board."""

@@ -1,0 +1,93 @@
+"""One series' story: each step of its opening in words, with the figures and the rule paragraph."""
+
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from pathlib import Path
+
+from ninethirty.errors import InputError
+from ninethirty.market.messages import Event
+from ninethirty.market.symbols import parse_symbol, plain_symbol
+from ninethirty.market.times import format_clock, format_duration
+from ninethirty.opening.engine import OpeningEngine
+from ninethirty.opening.state import NO_SIGNAL, Series
+from ninethirty.opening.watch import Applied, Signalled, Watch
+from ninethirty.rulebooks.model import Rulebook
+from ninethirty.stream.replay import Replay
+from ninethirty.wording.auctions import auction_steps
+from ninethirty.wording.events import describe, still_waiting
+from ninethirty.wording.records import applied_steps, signal_step
+from ninethirty.wording.steps import Step
+
+
+@dataclass
+class Explanation:
+    """`status` and `reason` are how the series stood at the end, and `verdict` says so in a sentence."""
+
+    series: str
+    underlying: str
+    rulebook: str
+    status: str
+    reason: str | None
+    verdict: str
+    steps: list[Step] = field(default_factory=list)
+
+
+def explain(
+    series: str,
+    *paths: str | Path,
+    rulebook: Rulebook | str | Path | None = None,
+    until: str | int | None = None,
+) -> Explanation:
+    """Replay the files, and tell why and when one series opened, or what it still waits for."""
+    watch = watch_for(series)
+    run = Replay(rulebook, until, watch=watch)
+    for _ in run.events(paths):
+        pass
+    return explanation(watch, run.engines)
+
+
+def watch_for(series: str) -> Watch:
+    parse_symbol(series)
+    return Watch(plain_symbol(series))
+
+
+def explanation(watch: Watch, engines: list[OpeningEngine]) -> Explanation:
+    series = watch.series
+    if series is None:
+        raise InputError(f"{watch.symbol} is not listed in this input{_nearest(watch.symbol, engines)}")
+    underlying = series.option_class.underlying
+    engine = next(engine for engine in engines if underlying in engine.directory.classes)
+    steps: list[Step] = []
+    for note in watch.notes:
+        if isinstance(note, Event):
+            steps.append(describe(note))
+        elif isinstance(note, Applied):
+            steps += applied_steps(note)
+        elif isinstance(note, Signalled):
+            steps.append(signal_step(note, engine.rulebook))
+        else:
+            steps += auction_steps(note, engine.rulebook)
+    verdict = _verdict(series, engine)
+    return Explanation(
+        series.symbol, underlying, engine.rulebook.name, series.status, series.reason or None, verdict, steps
+    )
+
+
+def _verdict(series: Series, engine: OpeningEngine) -> str:
+    if not series.reason:
+        after = format_duration(series.opened_at - series.option_class.start.signal_at)
+        expired = series.symbol not in engine.directory.series
+        return (
+            f"Opened at {format_clock(series.opened_at)}{'' if expired else f', {after} after the signal'}."
+        )
+    when = f"Not open at {format_clock(engine.floor.now)}"
+    start = series.option_class.start
+    if series.reason == NO_SIGNAL and start.signal_at <= engine.floor.now:
+        return f"{when}: the pause after the signal runs until {format_clock(start.pause_due)}."
+    return f"{when} ({series.reason}): {still_waiting(series, engine)}."
+
+
+def _nearest(symbol: str, engines: list[OpeningEngine]) -> str:
+    alike = [other for engine in engines for other in engine.directory.series if other[:2] == symbol[:2]]
+    close = get_close_matches(symbol, alike[:20_000], n=1)
+    return f"; the nearest is {close[0]}" if close else ""

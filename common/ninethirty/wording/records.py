@@ -1,0 +1,98 @@
+"""The records that touched a series, in words."""
+
+from ninethirty.formats.json_messages import to_json
+from ninethirty.market.listing_events import ListingDecision, PennyChange
+from ninethirty.market.messages import Message
+from ninethirty.market.prices import format_market, format_price
+from ninethirty.market.records import (
+    AwayQuote,
+    Cancel,
+    ClassDefinition,
+    Halt,
+    MakerQuote,
+    Order,
+    Resume,
+    SeriesDefinition,
+    UnderlyingQuote,
+    UnderlyingTrade,
+    WidthOverride,
+)
+from ninethirty.market.times import format_clock, format_duration
+from ninethirty.opening.quotes import live_ask, live_bid, price_or_none
+from ninethirty.opening.watch import Applied, Signalled
+from ninethirty.rulebooks.model import Rulebook
+from ninethirty.wording.steps import Step
+
+
+def applied_steps(note: Applied) -> list[Step]:
+    rule, text = _rule_and_text(note.record)
+    if isinstance(note.record, (MakerQuote, AwayQuote)):
+        composite = format_market(note.market.composite_bid, price_or_none(note.market.composite_ask))
+        text += f" Composite {composite}."
+    step = Step(note.ts, note.record.type, rule, text, to_json(note.record))
+    if not note.skipped:
+        return [step]
+    skipped = f"({note.skipped:,} more records, none of which changed the outcome.)"
+    return [Step(note.ts, "skipped", "", skipped, {"records": note.skipped}), step]
+
+
+def signal_step(note: Signalled, rulebook: Rulebook) -> Step:
+    record = note.record
+    if isinstance(record, UnderlyingTrade):
+        cause = f"{record.underlying} trades at {format_price(record.price)} on its primary market"
+    elif isinstance(record, UnderlyingQuote):
+        cause = f"{record.underlying} is quoted {format_market(record.bid, record.ask)} on its primary market"
+    else:
+        cause = (
+            f"{format_duration(rulebook.opening.signal_timeout)} have passed since the first quote or trade"
+        )
+    wait = note.begins - note.ts
+    pause = (
+        f"A {format_duration(wait)} pause runs to {format_clock(note.begins)}."
+        if wait
+        else "There is no pause."
+    )
+    figures = {} if record is None else to_json(record)
+    return Step(note.ts, "signal", rulebook.opening.citations.signal, f"Signal: {cause}. {pause}", figures)
+
+
+def _rule_and_text(record: Message) -> tuple[str, str]:
+    match record:
+        case MakerQuote():
+            kind = "" if record.kind == "standard" else " in a Day eQuote"
+            return "517(a)", f"{record.mm} quotes {_sides(record)}{kind}."
+        case AwayQuote():
+            return "100", f"Away: {record.exchange} quotes {_sides(record)}."
+        case Order():
+            price = "the market" if record.price is None else format_price(record.price)
+            terms = record.capacity.replace("_", " ") + ("" if record.routable else ", not routable")
+            return "516", f"Order {record.order_id}: {record.side} {record.size:,} at {price} ({terms})."
+        case Cancel():
+            return "516", f"Order {record.order_id} is withdrawn."
+        case SeriesDefinition():
+            return "404", "Listed."
+        case ListingDecision():
+            return record.rule, f"Listed on request {record.request_id}."
+        case ClassDefinition():
+            return "602", f"The class is redefined, with {len(record.appointments)} appointed makers."
+        case Halt():
+            return "", f"{record.underlying} is halted."
+        case Resume():
+            return "", f"{record.underlying} resumes, and waits for its next signal."
+        case WidthOverride():
+            width = "the rulebook's" if record.max_width is None else format_price(record.max_width)
+            return "100", f"The Maximum Composite Width becomes {width}."
+        case PennyChange():
+            verb = "joins" if record.action == "add" else "leaves"
+            return record.rule, f"The class {verb} the penny program on {record.effective}."
+    return "510(c)", "The class is in the penny program."
+
+
+def _sides(quote: MakerQuote | AwayQuote) -> str:
+    bid, ask = (
+        price_or_none(live_bid(quote.bid, quote.bid_size)),
+        price_or_none(live_ask(quote.ask, quote.ask_size)),
+    )
+    before = "" if bid is None else f"({quote.bid_size:,}) "
+    after = "" if ask is None else f" ({quote.ask_size:,})"
+    return before + format_market(bid, ask) + after
