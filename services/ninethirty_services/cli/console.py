@@ -63,3 +63,7 @@ def table(*headings: str, title: str | None = None) -> Table:
 
 def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def written_to(out: str, records: int) -> str:
+    return f"Wrote {counted(records, 'record')} to {'standard output' if out == '-' else out}"

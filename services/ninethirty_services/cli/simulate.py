@@ -10,7 +10,7 @@ from ninethirty.formats.writing import write_messages
 from ninethirty.market.messages import Message
 from ninethirty.market.times import parse_date
 from ninethirty.simulation import DEFAULT_DATE, DEFAULT_SERIES, Morning
-from ninethirty_services.cli.console import OutOption, counted, say
+from ninethirty_services.cli.console import OutOption, counted, say, written_to
 from ninethirty_services.cli.progress import progress_bar
 
 SeedOption = Annotated[int, typer.Option(help="The same seed gives the same market.")]
@@ -41,4 +41,4 @@ def simulate(
 
         written = write_messages(out, stream())
     market = f"{series:,} series in {counted(morning.classes, 'class', 'classes')}"
-    say(f"Wrote {written:,} records to {'standard output' if out == '-' else out}: {market}.")
+    say(f"{written_to(out, written)}: {market}.")

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from ninethirty.market.times import MINUTE, SECOND, format_clock
+from ninethirty.market.times import MILLISECOND, MINUTE, SECOND, format_clock
 from ninethirty.stream.replay import Replay
 from ninethirty.summary import Summary
 from ninethirty.wording.events import REASONS, TRIGGERS
@@ -68,7 +68,7 @@ def _chart_rows(opened_at: Counter[int]) -> list[tuple[str, int]]:
         buckets.setdefault(max(edge for edge in _BUCKET_EDGES if edge <= ts - origin), []).append(ts)
     return [
         (
-            " to ".join(format_clock(ts) for ts in sorted({group[0], group[-1]})),
+            " to ".join(sorted({format_clock(ts - ts % MILLISECOND) for ts in (group[0], group[-1])})),
             sum(opened_at[ts] for ts in group),
         )
         for group in buckets.values()
