@@ -5,7 +5,6 @@ from typing import Final
 
 from ninethirty.listing.membership import Membership
 from ninethirty.listing.periods import month_of
-from ninethirty.listing.volume import MonthVolume
 from ninethirty.market.records import ClassDefinition
 
 # Longer than any closure, so the previous trading day's close is always among the recent ones.
@@ -33,18 +32,18 @@ class OptionClass:
         "expirations",
         "membership",
         "noticed",
+        "number",
         "survivor",
         "symbol",
-        "volume",
     )
 
-    def __init__(self, symbol: str) -> None:
+    def __init__(self, symbol: str, number: int) -> None:
         self.symbol = symbol
+        self.number = number
         self.definition: ClassDefinition | None = None
         self.delisted: date | None = None
         self.survivor: str | None = None
         self.closes: dict[date, int] = {}
-        self.volume: dict[int, MonthVolume] = {}
         self.expirations: dict[date, Listed] = {}
         self.noticed: int | None = None
         self.membership = Membership()
@@ -61,10 +60,6 @@ class OptionClass:
 
     def in_pennies(self, day: date) -> bool:
         return self.membership.is_member(day, self.flagged_penny)
-
-    def total_volume(self, months: range) -> int:
-        volume = self.volume
-        return sum([volume[month].total for month in months if month in volume])
 
     def last_close(self, first: date, last: date) -> int | None:
         latest = max((day for day in self.closes if first <= day <= last), default=None)
@@ -90,7 +85,7 @@ class OptionClass:
 
 
 class Classes:
-    """Every class that a record has named. `changed` tells a store which ones to write again."""
+    """Every class that a record has named, numbered in order. `changed` tells a store what to write again."""
 
     def __init__(self) -> None:
         self.by_symbol: dict[str, OptionClass] = {}
@@ -102,7 +97,7 @@ class Classes:
         self.changed.add(symbol)
         found = self.by_symbol.get(symbol)
         if found is None:
-            found = self.by_symbol[symbol] = OptionClass(symbol)
+            found = self.by_symbol[symbol] = OptionClass(symbol, len(self.by_symbol))
         return found
 
     def priced_by(self, option_class: OptionClass) -> OptionClass:

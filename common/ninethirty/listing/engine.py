@@ -10,7 +10,7 @@ from ninethirty.listing.intervals import format_adv
 from ninethirty.listing.penny import PennyProgram
 from ninethirty.listing.periods import month_name, month_of, parse_month, quarter_of
 from ninethirty.listing.requests import Judge, Question, Verdict
-from ninethirty.listing.volume import Coverage, MonthVolume
+from ninethirty.listing.volume import Ledger
 from ninethirty.market.calendar import ONE_DAY
 from ninethirty.market.events import Rejected
 from ninethirty.market.listing_events import ListingDecision, MemberNotice
@@ -41,9 +41,9 @@ class ListingEngine:
         self.rulebook = rulebook
         self.calendar = rulebook.calendar.trading_calendar()
         self.classes = Classes()
-        self.coverage = Coverage(self.calendar)
-        self.judge = Judge(rulebook.listing, self.calendar, self.classes, self.coverage)
-        self.penny = PennyProgram(rulebook.penny, self.calendar, self.classes, self.coverage)
+        self.ledger = Ledger(self.calendar)
+        self.judge = Judge(rulebook.listing, self.calendar, self.classes, self.ledger)
+        self.penny = PennyProgram(rulebook.penny, self.calendar, self.classes, self.ledger)
         self.now = 0
         self.next_due = NEVER
         self._today = date.min
@@ -86,9 +86,7 @@ class ListingEngine:
         oldest = month_of(self._today) - self.rulebook.listing.history_months
         if oldest > self._oldest_month:
             self._oldest_month = oldest
-            self.coverage.gaps = {
-                month: gaps for month, gaps in self.coverage.gaps.items() if month >= oldest
-            }
+            self.ledger.drop_before(oldest)
             self.penny.set_reviews([r for r in self.penny.reviews if r.due or r.months[0] >= oldest])
 
     def _define(self, record: ClassDefinition) -> list[Event]:
@@ -124,28 +122,30 @@ class ListingEngine:
             month = parse_month(record.month)
         else:
             return self._reject(record, "bad_period", "a volume record needs a date or a month, and not both")
-        refusal = self._out_of_period(record, month, day)
-        if refusal:
-            return refusal
-        option_class = self.classes.edit(record.underlying)
-        volume = option_class.volume.get(month)
-        if volume is None:
-            option_class.volume = {m: v for m, v in option_class.volume.items() if m >= self._oldest_month}
-            volume = option_class.volume[month] = MonthVolume(whole=day is None)
-        before = volume.total
+        volume, fills_gap = self.ledger.months.get(month), False
+        # Only a day's first record needs the calendar.
+        if volume is None or day not in volume.days:
+            refusal = self._out_of_period(record, month, day)
+            if refusal:
+                return refusal
+            volume = self.ledger.open(month)
+            fills_gap = bool(volume.missing())
+        option_class = self.classes.by_symbol.get(record.underlying) or self.classes.edit(record.underlying)
+        number = option_class.number
         if day is None:
-            volume.customer, volume.total, volume.days = record.customer, record.total, None
-        elif volume.days is None:
+            change = volume.set_whole(number, record.customer, record.total)
+        elif number in volume.whole:
             detail = f"{month_name(month)} was given whole, which replaces its days; send the month again"
             return self._reject(record, "month_given", detail)
         else:
-            volume.set_day(day.day, record.customer, record.total)
-        if self.coverage.cover(month, day):
+            change = volume.set_day(number, day, record.customer, record.total)
+        self.ledger.changed.add((month, day))
+        if fills_gap and not volume.missing():
             self.penny.schedule(month, self.now)
             self.next_due = self.penny.next_due
-        if month > self.penny.last_ranked or volume.total == before:
+        if month > self.penny.last_ranked or change == 0:
             return []
-        return self.penny.volume_changed(option_class, month, volume.total - before, self.now)
+        return self.penny.volume_changed(option_class, month, change, self.now)
 
     def _out_of_period(self, record: Close | Volume, month: int, day: date | None) -> list[Event] | None:
         if month < self._oldest_month:

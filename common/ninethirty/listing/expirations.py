@@ -1,5 +1,6 @@
 """Which expirations are open on a day: Rule 404 and its Policies .02 and .03."""
 
+from collections.abc import Hashable
 from datetime import date, timedelta
 from itertools import count, islice
 from typing import Final, NamedTuple
@@ -13,6 +14,7 @@ WEEKDAYS: Final = ("monday", "tuesday", "wednesday", "thursday", "friday")
 MONDAY: Final = 0
 FRIDAY: Final = 4
 WEEK: Final = timedelta(weeks=1)
+_MOST_KNOWN: Final = 1024
 
 RULES: Final = {"weekly": "404.02", "monthly": "404(b)", "quarterly": "404.03"}
 
@@ -26,6 +28,7 @@ class ExpirationCalendar:
     def __init__(self, settings: WeeklySettings, calendar: TradingCalendar) -> None:
         self._settings = settings
         self._calendar = calendar
+        self._known: dict[Hashable, list[date]] = {}
 
     def monthly(self, month: int) -> date:
         first = first_day(month)
@@ -54,6 +57,15 @@ class ExpirationCalendar:
     def weeklies(self, definition: ClassDefinition, day: date) -> list[date]:
         if not definition.weeklies:
             return []
+        weekdays = tuple(tuple(_weekdays(definition, program)) for program in self._settings.weekdays)
+        key = (day, definition.quarterlies, weekdays)
+        if key not in self._known:
+            if len(self._known) == _MOST_KNOWN:
+                self._known.clear()
+            self._known[key] = self._weeklies(definition, day)
+        return list(self._known[key])
+
+    def _weeklies(self, definition: ClassDefinition, day: date) -> list[date]:
         found = self._opened(definition, FRIDAY, day, self._settings.fridays, replace_skipped=True)
         # What an earlier program had opened by its last day stays open until it expires.
         as_of = day

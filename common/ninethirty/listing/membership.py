@@ -84,6 +84,15 @@ class Membership:
         )
         return ground if ground.member else self.stay(latest) or ground
 
+    def standing(self, day: date) -> Ground | None:
+        """The ground on which the class last joined or left, as of a day. Later ones only confirm it."""
+        standing = None
+        for effective in sorted({ground.effective for ground in self.grounds if ground.effective <= day}):
+            ruling = self.ruling(effective)
+            if standing is None or (ruling is not None and ruling.member != standing.member):
+                standing = ruling
+        return standing
+
     def stay(self, day: date) -> Ground | None:
         """The ground that keeps the class in for longest, of those that do on a day."""
         holding = [g for g in self.grounds if g.stays_until and g.effective <= day <= g.stays_until]

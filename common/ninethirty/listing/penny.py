@@ -7,7 +7,7 @@ from ninethirty.listing.classes import Classes, OptionClass
 from ninethirty.listing.membership import Ground
 from ninethirty.listing.periods import last_day, month_of, period_name
 from ninethirty.listing.ranking import Ranking, Review, price_days, stay_end
-from ninethirty.listing.volume import Coverage
+from ninethirty.listing.volume import Ledger
 from ninethirty.market.calendar import TradingCalendar
 from ninethirty.market.limits import LAST_YEAR
 from ninethirty.market.listing_events import PennyChange
@@ -21,12 +21,12 @@ UNTIL_SERIES_EXPIRE = date(LAST_YEAR, 12, 31)
 
 class PennyProgram:
     def __init__(
-        self, settings: PennySettings, calendar: TradingCalendar, classes: Classes, coverage: Coverage
+        self, settings: PennySettings, calendar: TradingCalendar, classes: Classes, ledger: Ledger
     ) -> None:
         self._settings = settings
         self._calendar = calendar
         self._classes = classes
-        self._coverage = coverage
+        self._ledger = ledger
         self.reviews: list[Review] = []
         self.next_due = NEVER
         # No review has ranked a later month, so newer volume needs no look at them.
@@ -43,7 +43,7 @@ class PennyProgram:
             Review(kind, months, self._due(kind, months, now))
             for last in range(month, month + 12)
             for kind, months in self._periods_ending(last)
-            if month in months and self._coverage.is_complete(months)
+            if month in months and self._ledger.is_complete(months)
         ]
         self.set_reviews(self.reviews + planned)
 
@@ -58,7 +58,7 @@ class PennyProgram:
         affected = []
         for review in self.reviews:
             if review.due is None and month in review.months:
-                total = option_class.total_volume(review.months)
+                total = self._ledger.total(option_class.number, review.months)
                 low, high = sorted((total - by, total))
                 if low == 0 or any(low <= cutoff <= high for cutoff in review.cutoffs):
                     affected.append(review)
@@ -129,11 +129,16 @@ class PennyProgram:
         return events
 
     def _hold(self, reviews: list[Review], now: int) -> list[Event]:
+        if not reviews:
+            return []
+        # An annual review removes only members, so it is held again when an earlier review may have made one.
+        again = [r for r in self.reviews if r.kind == "annual" and r.due is None]
+        again = [r for r in again if r.months[-1] >= reviews[0].months[-1]]
         touched: dict[str, tuple[str, int | None]] = {}
-        for review in reviews:
+        for review in [r for r in self.reviews if r in reviews or r in again]:
             for symbol in review.classes:
                 self._classes.edit(symbol).membership.withdraw(review.name)
-            ranking = Ranking(review, self._settings, self._calendar, self._classes)
+            ranking = Ranking(review, self._settings, self._calendar, self._classes, self._ledger)
             grounds = ranking.grounds()
             for symbol, ground in grounds:
                 self._classes.edit(symbol).membership.add(ground)
@@ -153,7 +158,7 @@ class PennyProgram:
 
     def _within_reach(self, review: Review, option_class: OptionClass, lost: int = 0) -> bool:
         """Whether the class has, or had before it lost some, the volume to pass one of the review's tests."""
-        return option_class.total_volume(review.months) + lost >= min(review.cutoffs)
+        return self._ledger.total(option_class.number, review.months) + lost >= min(review.cutoffs)
 
     def _is_cheap(self, review: Review, option_class: OptionClass) -> bool | None:
         price = option_class.last_close(*price_days(review, self._settings))

@@ -7,12 +7,13 @@ from datetime import date
 from ninethirty.listing.classes import Classes, OptionClass
 from ninethirty.listing.membership import Ground
 from ninethirty.listing.periods import first_day, last_day, month_name, month_of, period_name
+from ninethirty.listing.volume import Ledger
 from ninethirty.market.calendar import TradingCalendar
 from ninethirty.market.prices import format_price
 from ninethirty.rulebooks.listing_model import PennySettings
 
 
-@dataclass
+@dataclass(eq=False)
 class Review:
     """One ranking of one period. `due` is None once it has been held.
 
@@ -47,7 +48,12 @@ class Ranking:
     """Holds a review once, on the classes as they stand without that review's own grounds."""
 
     def __init__(
-        self, review: Review, settings: PennySettings, calendar: TradingCalendar, classes: Classes
+        self,
+        review: Review,
+        settings: PennySettings,
+        calendar: TradingCalendar,
+        classes: Classes,
+        ledger: Ledger,
     ) -> None:
         self._review = review
         self._settings = settings
@@ -55,11 +61,8 @@ class Ranking:
         self._classes = classes.by_symbol
         self._price_days = price_days(review, settings)
         self._period = period_name(review.months)
-        self._totals = {
-            symbol: option_class.total_volume(review.months)
-            for symbol, option_class in self._classes.items()
-            if option_class.multiply_listed
-        }
+        totals = zip(self._classes.values(), ledger.totals(review.months, len(self._classes)), strict=True)
+        self._totals = {known.symbol: total for known, total in totals if known.multiply_listed}
         # The second sort is stable, so ties stay in the order of their symbols.
         self._order = sorted(sorted(self._totals), key=self._totals.__getitem__, reverse=True)
         self.ranks = dict(zip(self._order, range(1, len(self._order) + 1), strict=True))
@@ -109,7 +112,8 @@ class Ranking:
     def _newly_listed(self) -> Iterator[tuple[str, Ground]]:
         rule, month = self._settings.newly_listed, self._review.months[-1]
         joins = self._first_trading_day(month + rule.months_later)
-        new = [symbol for symbol in self._order if self._first_full_month(self._classes[symbol]) == month]
+        new = [s for s, known in self._classes.items() if self._first_full_month(known) == month]
+        new = sorted(self.ranks.keys() & new, key=self.ranks.__getitem__)
         for symbol, rank in self._qualified(rule.top, new).items():
             yield self._addition(
                 symbol, "newly_listed", joins, rank, rule.top, stay_end(joins, self._settings)

@@ -9,7 +9,7 @@ from ninethirty.listing.classes import Classes, OptionClass
 from ninethirty.listing.expirations import ExpirationCalendar
 from ninethirty.listing.intervals import Cell, Interval, IntervalRules
 from ninethirty.listing.periods import months_of, quarter_name
-from ninethirty.listing.volume import Coverage
+from ninethirty.listing.volume import Ledger
 from ninethirty.market.calendar import TradingCalendar
 from ninethirty.market.prices import format_price
 from ninethirty.market.records import ClassDefinition
@@ -50,12 +50,12 @@ class Verdict:
 
 class Judge:
     def __init__(
-        self, settings: ListingSettings, calendar: TradingCalendar, classes: Classes, coverage: Coverage
+        self, settings: ListingSettings, calendar: TradingCalendar, classes: Classes, ledger: Ledger
     ) -> None:
         self._weeklies = settings.weeklies
         self._calendar = calendar
         self._classes = classes
-        self._coverage = coverage
+        self._ledger = ledger
         self.expirations = ExpirationCalendar(settings.weeklies, calendar)
         self.intervals = IntervalRules(settings, calendar)
 
@@ -142,14 +142,14 @@ class Judge:
     def _adv(self, option_class: OptionClass, quarter: int) -> Fraction | str:
         """The quarter's ADV, or what it lacks."""
         months, name = months_of(quarter), quarter_name(quarter)
-        known = [option_class.volume[month] for month in months if month in option_class.volume]
-        if not known:
+        customer = self._ledger.customer(option_class.number, months)
+        if customer is None:
             return f"{option_class.symbol} has no volume record in {name}"
-        if not self._coverage.is_complete(months):
-            missing = self._coverage.missing(months)
+        if not self._ledger.is_complete(months):
+            missing = self._ledger.missing(months)
             return f"no volume record covers {len(missing)} of the trading days of {name}, first {missing[0]}"
-        days = sum(len(self._coverage.trading_days(month)) for month in months)
-        return Fraction(sum(volume.customer for volume in known), days)
+        days = sum(len(self._ledger.trading_days(month)) for month in months)
+        return Fraction(customer, days)
 
     def _previous_close(self, question: Question, option_class: OptionClass) -> int | None:
         return question.close or option_class.closes.get(self._calendar.before(question.day))

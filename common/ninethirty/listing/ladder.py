@@ -1,0 +1,59 @@
+"""Proposing strikes: the eligible ones nearest to a price."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import gcd
+from typing import Final
+
+from ninethirty.listing.engine import ListingEngine
+from ninethirty.listing.requests import Question, Verdict
+from ninethirty.market.prices import DOLLAR
+from ninethirty.rulebooks.listing_model import ListingSettings
+
+# An OSI symbol has five digits for the dollars.
+STRIKE_LIMIT: Final = 100_000 * DOLLAR
+
+
+def ladder(engine: ListingEngine, question: Question, wanted: int) -> list[tuple[int, Verdict]]:
+    """Up to `wanted` strikes around `question.strike` that could all be listed together, lowest first.
+
+    If there is none, it gives the nearest strike with the reason why.
+    """
+    settings = engine.rulebook.listing
+    option_class = engine.classes.by_symbol.get(question.underlying)
+    listed = option_class.expirations.get(question.expiration) if option_class else None
+    room = wanted
+    definition = option_class.definition if option_class else None
+    if definition and engine.judge.expirations.standard_kind(definition, question.expiration) is None:
+        room = settings.weeklies.strikes - (listed.counted if listed else 0)
+    found: list[tuple[int, Verdict]] = []
+    refused: list[tuple[int, Verdict]] = []
+    for strike in _outward(question.strike, settings, wanted):
+        verdict = engine.judge.verdict(replace(question, strike=strike))
+        if verdict.reason == "ok":
+            is_new = listed is None or strike not in listed.strikes
+            if room > 0 or not is_new:
+                room -= is_new
+                found.append((strike, verdict))
+        elif not refused or refused[0][1].reason == "off_interval":
+            refused = [(strike, verdict)]
+        if len(found) == wanted:
+            break
+    return sorted(found, key=lambda rung: rung[0]) or refused
+
+
+def _outward(price: int, settings: ListingSettings, wanted: int) -> Iterator[int]:
+    """Every strike that some interval allows, nearest first, as far as `wanted` of the widest could reach."""
+    programs = settings.programs
+    intervals = {
+        settings.etf_interval,
+        settings.weeklies.dollar_class_interval,
+        *(size for _, size in settings.standard_intervals + settings.weeklies.intervals),
+        *(program.interval for program in (programs.dollar, programs.half_dollar, programs.two_fifty)),
+        *(size for tier in settings.table.tiers for size in tier.intervals),
+    }
+    step, reach = gcd(*intervals), max(intervals) * wanted
+    below = price - price % step
+    for distance in range(0, reach + step, step):
+        pair = sorted((below - distance, below + step + distance), key=lambda strike: abs(strike - price))
+        yield from (strike for strike in pair if 0 < strike < STRIKE_LIMIT)
