@@ -1,0 +1,63 @@
+"""`ninethirty tick`."""
+
+from typing import Annotated
+
+import typer
+
+from ninethirty.market.prices import format_price, parse_price
+from ninethirty.rulebooks import DEFAULT_RULEBOOK
+from ninethirty_services.cli.console import JsonOption, RulebookOption
+from ninethirty_services.cli.desk import CsvOption, DateOption, Desk, FilesArgument, class_named, option
+
+COLUMNS = ["price", "tick", "on_tick", "below", "above", "penny", "rule", "detail"]
+
+
+def tick(
+    underlying: Annotated[str, typer.Argument(metavar="CLASS", help="The underlying's symbol.")],
+    price: Annotated[str, typer.Argument(metavar="PRICE", help="The option's price.")],
+    files: FilesArgument = None,
+    day: DateOption = None,
+    penny: Annotated[
+        bool | None, typer.Option("--penny/--no-penny", help="Say whether the class is in the penny program.")
+    ] = None,
+    rulebook: RulebookOption = DEFAULT_RULEBOOK,
+    as_json: JsonOption = False,
+    csv: CsvOption = None,
+) -> None:
+    """Give the minimum price increment for a class and a price."""
+    symbol = class_named(underlying)
+    premium = option("PRICE", price.strip().removeprefix("$"), parse_price)
+    desk = Desk(rulebook, files, day)
+    desk.warn_if_unknown(symbol)
+    settings = desk.engine.rulebook.ticks
+    member, why = _membership(desk, symbol) if penny is None else (penny, "as given")
+    ticks = settings.schedule().for_class(symbol, member)
+    in_first_row = len(ticks.floors) == 1 or premium < ticks.floors[1]
+    if symbol in settings.all_penny_classes:
+        member, rule, detail = True, "510(a)(3)(i)", "quoted in pennies at every price"
+    elif member:
+        rule, detail = "510(a)(3)(ii)" if in_first_row else "510(a)(3)(iii)", f"in the penny program: {why}"
+    else:
+        rule, detail = "510(a)(1) and (2)", f"not in the penny program: {why}"
+    row = {
+        "price": format_price(premium),
+        "tick": format_price(ticks.at(premium)),
+        "on_tick": ticks.allows(premium),
+        "below": format_price(ticks.round_down(premium)),
+        "above": format_price(ticks.round_up(premium)),
+        "penny": member,
+        "rule": rule,
+        "detail": detail,
+    }
+    shared = {"underlying": symbol, "date": str(desk.day)}
+    desk.answer(f"{symbol} on {desk.day}", COLUMNS, [row], as_json, csv, shared)
+
+
+def _membership(desk: Desk, symbol: str) -> tuple[bool, str]:
+    option_class = desk.engine.classes.edit(symbol)
+    ground = option_class.membership.standing(desk.day)
+    if ground is not None:
+        return ground.member, f"{ground.reason} from {ground.effective}"
+    if option_class.definition is not None:
+        return option_class.flagged_penny, "by its class record"
+    return False, "assumed; give --penny or a file if it is"
