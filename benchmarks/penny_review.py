@@ -1,0 +1,86 @@
+"""How the penny reviews scale: a year of daily volume for some classes, and for ten times as many.
+
+    python -m benchmarks.penny_review [--classes 5000] [--runs 3]
+
+It counts the processor time of the engine alone, taking each record and holding each review. Making the
+records is left out, and so is all decoding and I/O.
+"""
+
+import argparse
+import random
+import statistics
+import sys
+import time
+from collections.abc import Iterator
+from datetime import date
+from datetime import time as clock
+
+from ninethirty.listing.engine import ListingEngine
+from ninethirty.market.calendar import TradingCalendar
+from ninethirty.market.listing_records import Close, PennyMember, Volume
+from ninethirty.market.messages import Record
+from ninethirty.market.prices import DOLLAR
+from ninethirty.market.records import ClassDefinition, Clock
+from ninethirty.market.times import new_york_time
+from ninethirty.rulebooks import load_rulebook
+
+FIRST_DAY, LAST_DAY = date(2025, 1, 1), date(2025, 12, 31)
+MOST_RATIO = 12
+MEMBERS = 450
+
+
+def year(classes: int, calendar: TradingCalendar) -> Iterator[list[Record]]:
+    """One day's records at a time. Volume has a long tail, as a real market's does."""
+    chance = random.Random(930)
+    symbols = [f"C{number:05d}" for number in range(classes)]
+    chance.shuffle(symbols)
+    usual = {symbol: 2_000_000 // rank for rank, symbol in enumerate(symbols, 1)}
+    prices = {symbol: chance.randint(2, 300) * DOLLAR for symbol in symbols}
+    members = symbols[:MEMBERS]
+    symbols.sort()
+    start = new_york_time(FIRST_DAY, clock())
+    yield [*(ClassDefinition(start, s) for s in symbols), *(PennyMember(start, s) for s in members[::2])]
+    for day in calendar.trading_days(FIRST_DAY, LAST_DAY):
+        ts = new_york_time(day, clock(16))
+        totals = (int(usual[symbol] * 2 * chance.random()) for symbol in symbols)
+        yield [Volume(ts, s, total // 2, total, day) for s, total in zip(symbols, totals, strict=True)]
+        if calendar.after(day).month != day.month:
+            yield [Close(ts, symbol, day, prices[symbol]) for symbol in symbols]
+    yield [Clock(new_york_time(calendar.after(LAST_DAY), clock(9)))]
+
+
+def run(classes: int) -> tuple[float, int, int]:
+    """Seconds, records and events."""
+    engine = ListingEngine(load_rulebook())
+    seconds, records, events = 0.0, 0, 0
+    for batch in year(classes, engine.calendar):
+        started = time.process_time()
+        for record in batch:
+            events += len(engine.apply(record))
+        seconds += time.process_time() - started
+        records += len(batch)
+    return seconds, records, events
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description="Time a year of penny reviews at two sizes.")
+    parser.add_argument("--classes", type=int, default=5000, help="the smaller size (default 5000)")
+    parser.add_argument("--runs", type=int, default=3, help="runs of each size (default 3)")
+    options = parser.parse_args()
+    if options.classes < 1 or options.runs < 1:
+        parser.error("--classes and --runs must be at least 1")
+    sizes = (options.classes, 10 * options.classes)
+    # The sizes take turns, so that a busy spell on the machine falls on both.
+    rounds = [[run(size) for size in sizes] for _ in range(options.runs)]
+    medians = []
+    for size, results in zip(sizes, zip(*rounds, strict=True), strict=True):
+        medians.append(statistics.median(seconds for seconds, _, _ in results))
+        _, records, events = results[0]
+        print(f"{size:>7,} classes: {records:>11,} records, {events:,} changes, median {medians[-1]:.2f} s")
+    ratio = medians[1] / medians[0]
+    print(f"ten times the classes take {ratio:.1f} times as long; the bar is {MOST_RATIO}")
+    return int(ratio > MOST_RATIO)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
