@@ -3,6 +3,7 @@
 import hashlib
 import json
 from dataclasses import dataclass, field
+from typing import Any
 
 from ninethirty.errors import InputError
 from ninethirty.formats.codec import read_avro, write_avro
@@ -32,6 +33,7 @@ class Snapshot:
 @dataclass
 class Cut:
     lineage: str
+    partitions: int
     number: int
     clock: int
     inputs: list[Span]
@@ -79,7 +81,10 @@ def read_journal_entry(value: bytes | None) -> Cut | SnapshotPart:
         return SnapshotPart(**read_avro(value, len(part.header), part.avro))
     if value is None or not value.startswith(cut.header):
         raise InputError("this is not a journal entry that this release can read")
-    fields = read_avro(value, len(cut.header), cut.avro)
+    return cut_from(read_avro(value, len(cut.header), cut.avro))
+
+
+def cut_from(fields: dict[str, Any]) -> Cut:
     inputs = [Span(**span) for span in fields["inputs"]]
     if [span.topic for span in inputs] != OPENING_INPUTS:
         raise InputError("the cut does not name the opening's inputs")

@@ -87,8 +87,8 @@ class JournalledCapture:
 
     def _start_from(self, number: int, cut: Cut, earlier: Partition | None) -> None:
         parts, self._parts = self._parts, []
-        if earlier is not None and (self._rulebook is not None or cut.rulebook == earlier.cut.rulebook):
-            earlier.cut = cut  # the state in hand is the snapshot's, or else the other rulebook's
+        if earlier is not None and self._rulebook is not None:
+            earlier.cut = cut  # the snapshot holds what the recorded rulebook did, not this one
             return
         engine = engine_from(parts, cut, self._rulebook)
         if earlier is not None:

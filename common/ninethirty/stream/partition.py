@@ -29,6 +29,8 @@ class Batch:
         self.records = records
         self.events = events
         self.dead_letters = dead
+        self.late = 0
+        self.unlisted = 0
 
 
 @final
@@ -60,6 +62,7 @@ class Partition:
         self._screen.horizon = horizon
         for source in self.inputs:
             source.refuse = None
+        late, unlisted = self.engine.late, self.engine.unlisted
         records = self._merge(most, NEVER, live=True)
         floor = self.engine.floor
         if wall and all(source.caught_up for source in self.inputs):
@@ -82,12 +85,18 @@ class Partition:
             events=len(events),
             snapshot=None,
         )
-        return Batch(self.number, self.cut, records, events, self._dead)
+        batch = Batch(self.number, self.cut, records, events, self._dead)
+        batch.late, batch.unlisted = self.engine.late - late, self.engine.unlisted - unlisted
+        return batch
 
-    def repeat(self, cut: Cut, until: int = NEVER) -> Batch:
-        """Apply a journalled cut again, as far as `until`. The inputs must hold its records and no others."""
+    def repeat(self, cut: Cut, until: int = NEVER, forgiving: bool = False) -> Batch:
+        """Apply a journalled cut again, as far as `until`. The inputs must hold its records and no others.
+
+        `forgiving` screens the records afresh, for when earlier cuts and their refusals have been lost.
+        """
+        self._screen.horizon = cut.clock
         for source, span in zip(self.inputs, cut.inputs, strict=True):
-            source.refuse = set(span.refused)
+            source.refuse = None if forgiving else set(span.refused)
         records = self._merge(NEVER, until, live=False)
         self.engine.pass_time(min(cut.clock, until))
         self.cut = cut

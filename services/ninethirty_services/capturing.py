@@ -1,0 +1,148 @@
+"""Copying a time range of the topics to a capture file."""
+
+from collections import Counter
+from collections.abc import Iterator
+from heapq import merge
+from itertools import islice, takewhile
+from typing import IO
+
+from ninethirty.errors import InputError
+from ninethirty.formats.capture import CaptureWriter, RawRecord
+from ninethirty.formats.codec import CONFLUENT_MARK, BadValue, Codec, header_of
+from ninethirty.formats.journal import Cut
+from ninethirty.formats.schemas import message_schemas, schema
+from ninethirty.formats.topics import DEAD_LETTERS, FIRST_MARKET_RANK, JOURNAL, OPENING_EVENTS, OPENING_INPUTS
+from ninethirty.market.times import NEVER
+from ninethirty.stream.until import Until
+from ninethirty_services.opening.journal_reader import CutRecords, Journal
+from ninethirty_services.opening.ports import Log
+from ninethirty_services.registry import Registry
+
+
+class Capturer:
+    """With a journal, each partition is written as its snapshot, then each cut's records, entry and events.
+
+    Without one, the inputs are merged by time, as a file of records is.
+    """
+
+    def __init__(self, log: Log, partitions: int, registry: Registry | None = None) -> None:
+        self.counts: Counter[str] = Counter()
+        self.unapplied = 0  # records past the last cut, which are left out
+        self._log = log
+        self._partitions = partitions
+        self._registry = registry
+        self._codec = Codec(find_schema=registry.find if registry else None)
+        shipped = [*message_schemas().values(), schema("cut"), schema("snapshot_part")]
+        self._unwritten = {each.header: each.text for each in shipped}
+
+    def write(self, stream: IO[bytes], since: Until | None = None, until: Until | None = None) -> None:
+        # Events first: once their transactions have finished, the journal holds a cut for each of them.
+        settled = [self._settled_end(OPENING_EVENTS, number) for number in range(self._partitions)]
+        journals = [Journal(self._log, number) for number in range(self._partitions)]
+        lasts = [journal.last_cut() for journal in journals]
+        if not any(lasts):
+            self._write_rows(CaptureWriter(stream), self._merged(since, until))
+            return
+        latest = max(last.clock for last in lasts if last is not None)
+        start, stop = (
+            (since.limit(latest, True) if since else 0),
+            (until.limit(latest, True) if until else NEVER),
+        )
+        rows = (
+            row
+            for journal, last, events_end in zip(journals, lasts, settled, strict=True)
+            if last is not None
+            for row in self._journalled(journal, last, start, stop, events_end)
+        )
+        self._write_rows(CaptureWriter(stream, self._partitions), rows)
+
+    def _write_rows(self, writer: CaptureWriter, rows: Iterator[RawRecord]) -> None:
+        for row in rows:
+            header = header_of(row.value or b"")
+            if header is not None and not writer.has_schema(header) and (text := self._schema_text(header)):
+                writer.write_schema(header, text)
+            writer.write(row)
+            self.counts[row.topic] += 1
+        writer.finish()
+
+    def _schema_text(self, header: bytes) -> str | None:
+        if header.startswith(CONFLUENT_MARK) and self._registry is not None:
+            return self._registry.find(int.from_bytes(header[1:], "big"))
+        return self._unwritten.get(header)
+
+    def _settled_end(self, topic: str, partition: int) -> int:
+        start, end = self._log.bounds(topic, partition)
+        for _ in self._log.read(topic, partition, max(start, end - 1), end):
+            pass
+        return end
+
+    def _journalled(
+        self, journal: Journal, last: Cut, start: int, stop: int, settled: int
+    ) -> Iterator[RawRecord]:
+        number, base = journal.partition, self._base(journal, last, start)
+        assert base.snapshot is not None
+        records = CutRecords(self._log, number, base, last)
+        events_end = self._log.bounds(OPENING_EVENTS, number)[1]
+        events = self._log.read(OPENING_EVENTS, number, base.snapshot.events_offset, events_end)
+        expected = base.number
+        for row, entry in journal.entries(base.base_offset):
+            if not isinstance(entry, Cut):
+                yield row
+                continue
+            if entry.number != expected:
+                raise InputError(
+                    f"{JOURNAL}[{number}] no longer has cut {expected}, so it cannot be replayed"
+                )
+            expected += 1
+            for rank in range(len(entry.inputs)):
+                yield from records.of(entry, rank)
+            yield row
+            yield from islice(events, entry.events)
+            if entry.clock > stop:
+                return
+        # Events that no cut accounts for are kept too, so that `verify` reports them.
+        yield from takewhile(lambda event: event.offset < settled, events)
+        for span in last.inputs:
+            self.unapplied += sum(
+                1
+                for _ in self._log.read(span.topic, number, span.end, self._log.bounds(span.topic, number)[1])
+            )
+
+    def _base(self, journal: Journal, last: Cut, start: int) -> Cut:
+        """The latest snapshot from before `start`, or else the oldest whose later records Kafka still has."""
+        oldest = [self._log.bounds(span.topic, journal.partition)[0] for span in last.inputs]
+        chosen: Cut | None = None
+        cut: Cut | None = last
+        while cut is not None and (chosen is None or chosen.clock >= start):
+            base = journal.base_of(cut)
+            spans = zip(base.inputs, last.inputs, oldest, strict=True) if base else ()
+            if base is None or any(span.end < min(low, final.end) for span, final, low in spans):
+                break
+            chosen, cut = base, journal.last_cut(before=base.base_offset)
+        if chosen is None:
+            raise InputError(
+                f"Kafka no longer has the records of partition {journal.partition}'s last session"
+            )
+        return chosen
+
+    def _merged(self, since: Until | None, until: Until | None) -> Iterator[RawRecord]:
+        inputs = [
+            self._timed(rank, topic, number)
+            for rank, topic in enumerate(OPENING_INPUTS)
+            for number in range(self._partitions)
+        ]
+        for ts, rank, row in merge(*inputs, key=lambda timed: timed[:2]):
+            is_market_data = rank >= FIRST_MARKET_RANK
+            if until is not None and ts > until.limit(ts, is_market_data):
+                return
+            # Definitions are kept however old they are: nothing later makes sense without them.
+            if since is None or not (is_market_data and ts) or ts >= since.limit(ts, True):
+                yield row
+
+    def _timed(self, rank: int, topic: str, partition: int) -> Iterator[tuple[int, int, RawRecord]]:
+        for row in self._log.read(topic, partition, *self._log.bounds(topic, partition)):
+            try:
+                yield self._codec.decode(row.value).ts, rank, row
+            except BadValue:
+                row.topic = DEAD_LETTERS
+                yield 0, rank, row

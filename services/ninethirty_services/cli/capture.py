@@ -1,0 +1,44 @@
+"""`ninethirty capture`."""
+
+from typing import Annotated
+
+import typer
+
+from ninethirty.formats.files import STANDARD_STREAM, write_whole
+from ninethirty.formats.topics import JOURNAL
+from ninethirty.stream.until import Until
+from ninethirty_services.capturing import Capturer
+from ninethirty_services.cli.console import JsonOption, counted, warn
+from ninethirty_services.cli.service_options import KAFKA, with_settings
+from ninethirty_services.cli.topics import print_counts
+from ninethirty_services.kafka_clients import partition_count
+from ninethirty_services.kafka_log import KafkaLog
+from ninethirty_services.registry import registry_for
+from ninethirty_services.settings import Settings
+
+
+@with_settings(*KAFKA)
+def capture(
+    settings: Settings,
+    out: Annotated[str, typer.Option(metavar="FILE", help="The capture to write.")],
+    since: Annotated[
+        str | None,
+        typer.Option("--from", metavar="TIME", help="Start at the last snapshot before this time."),
+    ] = None,
+    until: Annotated[
+        str | None, typer.Option("--to", metavar="TIME", help="End with the cut that passes this time.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Copy the opening's inputs, journal and events to a file. A time is 09:31 or ISO 8601."""
+    start, stop = (None if when is None else Until(when) for when in (since, until))
+    partitions = partition_count(settings)
+    with KafkaLog(settings) as log, write_whole(out) as stream:
+        capturer = Capturer(log, partitions, registry_for(settings))
+        capturer.write(stream, start, stop)
+    if not capturer.counts[JOURNAL]:
+        warn("the opening agent has not run, so there is no journal: this can be replayed, not verified")
+    if capturer.unapplied:
+        warn(f"left out {counted(capturer.unapplied, 'record')} that the agent has not applied yet")
+    if out != STANDARD_STREAM:
+        print_counts(settings, capturer.counts, as_json)

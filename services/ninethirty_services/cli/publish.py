@@ -1,0 +1,49 @@
+"""`ninethirty publish`."""
+
+from typing import Annotated
+
+import typer
+
+from ninethirty.formats.sources import open_sources, read_entries
+from ninethirty.rulebooks import load_rulebook
+from ninethirty_services.cli.console import JsonOption, warn
+from ninethirty_services.cli.progress import total_bytes
+from ninethirty_services.cli.replay import FilesArgument
+from ninethirty_services.cli.service_options import KAFKA, with_settings
+from ninethirty_services.cli.topics import print_counts
+from ninethirty_services.publishing import Publisher, paced
+from ninethirty_services.settings import Settings
+
+
+@with_settings(*KAFKA, "rulebook")
+def publish(
+    settings: Settings,
+    files: FilesArgument,
+    speed: Annotated[
+        float | None,
+        typer.Option(min=0.001, help="1 is as it happened, 60 a minute a second. Default: flat out."),
+    ] = None,
+    now: Annotated[
+        bool, typer.Option("--now", help="Stamp each record as it is sent, for an agent on the wall clock.")
+    ] = False,
+    close: Annotated[
+        bool, typer.Option(help="End with a clock record at the day's close, so that the last timers fire.")
+    ] = True,
+    as_json: JsonOption = False,
+) -> None:
+    """Send the records of files to the topics."""
+    calendar = load_rulebook(settings.rulebook).calendar.trading_calendar()
+    publisher = Publisher(settings)
+    if total_bytes(files) is not None:
+        # What reaches a topic cannot be taken back, so a bad last line must stop the first from going.
+        with open_sources(files) as sources:
+            for _ in read_entries(sources):
+                pass
+    try:
+        with open_sources(files, warn) as sources:
+            paced(read_entries(sources), speed, now, publisher)
+        if close and not now:
+            publisher.close_the_day(calendar)
+    finally:
+        publisher.flush()
+    print_counts(settings, publisher.sent, as_json)

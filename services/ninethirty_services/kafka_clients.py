@@ -1,0 +1,130 @@
+"""confluent-kafka clients made from the settings, and the checks that run before anything starts."""
+
+import logging
+import time
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
+from confluent_kafka.admin import AdminClient
+
+from ninethirty.errors import InputError
+from ninethirty.formats.topics import DEAD_LETTERS, JOURNAL, LISTING_INPUTS, OPENING_EVENTS, OPENING_INPUTS
+from ninethirty_services.settings import Settings
+
+PARTITIONED = [*OPENING_INPUTS, OPENING_EVENTS, JOURNAL]
+SINGLE = [LISTING_INPUTS, DEAD_LETTERS]
+
+_CONNECT_SECONDS = 8
+_log = logging.getLogger("ninethirty.kafka")
+_log.addHandler(logging.NullHandler())
+
+# A user's property outranks these.
+_CONSUMER_DEFAULTS = {
+    "fetch.wait.max.ms": 10,
+    "fetch.queue.backoff.ms": 10,  # the default rests for a second whenever the queue is full
+    "fetch.error.backoff.ms": 100,
+}
+_PRODUCER_DEFAULTS = {"queue.buffering.max.messages": 500_000}
+
+# No property outranks these: the guarantees rest on them.
+_CONSUMER_RULES = {
+    "enable.auto.commit": False,
+    "enable.auto.offset.store": False,
+    "enable.partition.eof": True,
+    "isolation.level": "read_committed",
+    "auto.offset.reset": "earliest",
+}
+_PRODUCER_RULES = {"enable.idempotence": True, "partitioner": "murmur2_random"}
+
+Client = TypeVar("Client")
+Properties = dict[str, Any]
+
+
+def consumer(
+    settings: Settings, defaults: Properties | None = None, rules: Properties | None = None
+) -> Consumer:
+    # A consumer that is only assigned partitions never joins its group, but librdkafka wants a name.
+    fixed = _CONSUMER_RULES | {"group.id": settings.group("opening")} | (rules or {})
+    return _client(Consumer, settings, _CONSUMER_DEFAULTS | (defaults or {}), fixed)
+
+
+def producer(
+    settings: Settings, defaults: Properties | None = None, rules: Properties | None = None
+) -> Producer:
+    return _client(Producer, settings, _PRODUCER_DEFAULTS | (defaults or {}), _PRODUCER_RULES | (rules or {}))
+
+
+def connect(settings: Settings) -> tuple[AdminClient, dict[str, int]]:
+    """An admin client and each topic's partition count, or one clear line on why Kafka cannot be used."""
+    errors: list[KafkaError] = []
+    quiet = logging.Logger("ninethirty.kafka.connect", logging.CRITICAL + 1)
+    admin = _client(AdminClient, settings, {}, {"error_cb": errors.append, "logger": quiet})
+    deadline = time.monotonic() + _CONNECT_SECONDS
+    while True:
+        try:
+            topics = admin.list_topics(timeout=1).topics
+            return admin, {name: len(topic.partitions) for name, topic in topics.items()}
+        except KafkaException:
+            admin.poll(0)
+        causes = [error for error in errors if error.code() != KafkaError._ALL_BROKERS_DOWN]
+        refused = [error for error in causes if error.code() in (KafkaError._AUTHENTICATION, KafkaError._SSL)]
+        if refused:
+            raise InputError(f"Kafka at {settings.brokers} refused the connection: {_cause(refused[0])}")
+        if time.monotonic() > deadline or len(causes) >= 2:
+            cause = _cause(causes[-1]) if causes else "no answer"
+            raise InputError(f"cannot reach Kafka at {settings.brokers}: {cause}")
+
+
+def partition_count(settings: Settings, needed: Iterable[str] = (*PARTITIONED, *SINGLE)) -> int:
+    """Check that the topics exist and are partitioned alike, and give their partition count."""
+    _, counts = connect(settings)
+    missing = [settings.topic(name) for name in needed if settings.topic(name) not in counts]
+    if missing:
+        raise InputError(f"Kafka has no topic {', '.join(missing)}; run `ninethirty topics create`")
+    return check_counts(settings, counts)
+
+
+def check_counts(settings: Settings, counts: dict[str, int]) -> int:
+    found = {name: counts[name] for name in map(settings.topic, PARTITIONED) if name in counts}
+    sizes = list(found.values())
+    expected = settings.partitions or max(sizes, key=sizes.count, default=0)
+    for name, count in found.items():
+        if count != expected:
+            why = "--partitions is" if settings.partitions else "the other topics have"
+            raise InputError(f"topic {name} has {count} partitions, but {why} {expected}; all must match")
+    ordered = settings.topic(LISTING_INPUTS)
+    if counts.get(ordered, 1) != 1:
+        raise InputError(
+            f"topic {ordered} has {counts[ordered]} partitions; it is ordered, so it must have 1"
+        )
+    return expected
+
+
+def produce(
+    client: Producer, topic: str, partition: int, key: bytes | None, value: bytes | None, **more: Any
+) -> None:
+    """Produce, waiting for room if a burst has filled the queue."""
+    while True:
+        try:
+            client.produce(topic, value, key, partition, **more)
+            return
+        except BufferError:
+            client.poll(0.01)
+
+
+def _client(
+    kind: Callable[..., Client], settings: Settings, defaults: Properties, rules: Properties
+) -> Client:
+    common = {"bootstrap.servers": settings.brokers, "client.id": "ninethirty", "socket.nagle.disable": True}
+    properties = common | {"logger": _log} | defaults | settings.kafka | rules
+    try:
+        return kind(properties)
+    except (KafkaException, TypeError, ValueError) as error:
+        cause = error.args[0].str() if isinstance(error.args[0], KafkaError) else str(error)
+        raise InputError(f"--kafka: {cause}") from None
+
+
+def _cause(error: KafkaError) -> str:
+    # librdkafka puts the broker's name before the cause, and its own state after it.
+    return " ".join(error.str().split(": ", 1)[-1].split(" (after ")[0].split())

@@ -1,0 +1,69 @@
+"""Reading a stretch of one partition: committed records only, and all of them."""
+
+import time
+from collections.abc import Iterator
+from typing import Self
+
+from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
+
+from ninethirty.formats.capture import RawRecord
+from ninethirty_services.kafka_clients import consumer
+from ninethirty_services.settings import Settings
+
+_ANSWER_SECONDS = 10
+_STALLED_SECONDS = 45  # longer than a dead worker's open transaction can hold a reader back
+
+
+class KafkaLog:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        # Uncommitted, so that the end it reports lies past every transaction that may yet commit.
+        self._probe = consumer(settings, rules={"isolation.level": "read_uncommitted"})
+        self._spare: list[Consumer] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.rest()
+        self._probe.close()
+
+    def rest(self) -> None:
+        """Close the connections that reading opened."""
+        while self._spare:
+            self._spare.pop().close()
+
+    def bounds(self, topic: str, partition: int) -> tuple[int, int]:
+        where = TopicPartition(self._settings.topic(topic), partition)
+        found = self._probe.get_watermark_offsets(where, timeout=_ANSWER_SECONDS)
+        if found is None:
+            raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
+        return found
+
+    def read(self, topic: str, partition: int, start: int, end: int) -> Iterator[RawRecord]:
+        """The records from `start` up to `end`. It waits for any open transaction before `end` to finish."""
+        if start >= end:
+            return
+        reader = self._spare.pop() if self._spare else consumer(self._settings)
+        reader.assign([TopicPartition(self._settings.topic(topic), partition, start)])
+        try:
+            heard = time.monotonic()
+            while time.monotonic() - heard < _STALLED_SECONDS:
+                for message in reader.consume(2000, 0) or reader.consume(1, 0.1):
+                    heard = time.monotonic()
+                    error, offset = message.error(), message.offset() or 0
+                    if error is not None and error.code() != KafkaError._PARTITION_EOF:
+                        raise KafkaException(error)
+                    # Transaction markers take up offsets, so the end may be seen only as an end of partition.
+                    if offset >= end:
+                        return
+                    if error is None:
+                        yield RawRecord(topic, partition, offset, message.key(), message.value())
+                        if offset + 1 == end:
+                            return
+            raise KafkaException(
+                KafkaError(KafkaError._TIMED_OUT, f"{topic}[{partition}] did not reach {end}")
+            )
+        finally:
+            reader.unassign()
+            self._spare.append(reader)

@@ -1,0 +1,183 @@
+"""What a service says of itself: Prometheus metrics, health, readiness, and a heartbeat in Redis."""
+
+import json
+import socket
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from typing import Any, cast
+
+from prometheus_client import (
+    CONTENT_TYPE_LATEST,
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    Histogram,
+    ProcessCollector,
+    disable_created_metrics,
+    generate_latest,
+)
+from redis import Redis, RedisError
+
+from ninethirty.errors import InputError
+from ninethirty_services.redis_client import RedisKeys, open_redis
+from ninethirty_services.settings import Settings
+
+DEFAULT_PORTS = {"board": 9300, "opening": 9301, "listing": 9302}
+
+UNHEALTHY_AFTER_SECONDS = 60
+UNREADY_AFTER_SECONDS = 10
+
+_FORGET_AGENT_SECONDS = 24 * 3600
+_COMMIT_BUCKETS = (0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10)
+
+
+class Monitor:
+    """A process can be alive and stuck, so health goes by the last call of `progressed`."""
+
+    def __init__(self, service: str) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self.service = service
+        self.registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+        self.records = self.counter("records", "Records applied or dead-lettered.")
+        self.late = self.counter("late_records", "Records applied after their time.")
+        self.events = self.counter("events", "Events emitted.")
+        self._dead_letters = self.counter("dead_letters", "Records dead-lettered.")
+        # Apart, because a labelled counter first appears at 1, in which an alert sees no increase.
+        self._reasons = self.counter("dead_letters_by_reason", "Records dead-lettered, by reason.", "reason")
+        self.commit_seconds = Histogram(
+            "ninethirty_commit_seconds", "Time to commit.", buckets=_COMMIT_BUCKETS, registry=registry
+        )
+        self.lag = 0
+        self.details: dict[str, Any] = {}  # more fields for the heartbeat; replace it, do not change it
+        self._progressed = time.monotonic()
+        self._caught_up = float("-inf")
+        self.gauge("lag_records", "Records on the input topics not yet applied.").set_function(
+            lambda: self.lag
+        )
+        self.gauge("seconds_since_progress", "Time since the last progress.").set_function(self._stalled)
+
+    def counter(self, name: str, description: str, *labels: str) -> Counter:
+        return Counter(f"ninethirty_{name}", description, labels, registry=self.registry)
+
+    def gauge(self, name: str, description: str, *labels: str) -> Gauge:
+        return Gauge(f"ninethirty_{name}", description, labels, registry=self.registry)
+
+    def dead_lettered(self, reason: str) -> None:
+        self._dead_letters.inc()
+        self._reasons.labels(reason).inc()
+
+    def progressed(self, caught_up: bool) -> None:
+        """Work was done, or Kafka confirmed that there is none."""
+        self._progressed = time.monotonic()
+        if caught_up:
+            self._caught_up = self._progressed
+
+    def not_ready(self) -> None:
+        self._caught_up = float("-inf")
+
+    def is_healthy(self) -> bool:
+        return self._stalled() < UNHEALTHY_AFTER_SECONDS
+
+    def is_ready(self) -> bool:
+        return time.monotonic() - self._caught_up < UNREADY_AFTER_SECONDS
+
+    def status(self) -> dict[str, Any]:
+        return {
+            "service": self.service,
+            "healthy": self.is_healthy(),
+            "ready": self.is_ready(),
+            "lag": self.lag,
+            "seconds_since_progress": round(self._stalled(), 3),
+        } | self.details
+
+    def answer(self, path: str) -> tuple[int, str, bytes]:
+        """The status, content type and body for /metrics, /healthz or /readyz."""
+        if path == "/metrics":
+            return 200, CONTENT_TYPE_LATEST, generate_latest(self.registry)
+        if path not in ("/healthz", "/readyz"):
+            return 404, "text/plain", b"There are /metrics, /healthz and /readyz.\n"
+        good = self.is_healthy() if path == "/healthz" else self.is_ready()
+        return 200 if good else 503, "application/json", json.dumps(self.status()).encode() + b"\n"
+
+    def _stalled(self) -> float:
+        return time.monotonic() - self._progressed
+
+
+@contextmanager
+def serving(monitor: Monitor, settings: Settings) -> Iterator[int]:
+    """Serve the monitor over HTTP from a thread, and give the port."""
+
+    class Handler(BaseHTTPRequestHandler):
+        timeout = 10
+
+        def do_GET(self) -> None:
+            status, content_type, body = monitor.answer(self.path.partition("?")[0])
+            self.send_response(status)
+            self.send_header("Content-Type", content_type)
+            self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            self.wfile.write(body)
+
+        def log_message(self, *_: Any) -> None:
+            """A line for each scrape would drown the log."""
+
+    class Server(ThreadingHTTPServer):
+        address_family = socket.AF_INET6 if ":" in settings.http_host else socket.AF_INET
+
+    server = _bind(Server, Handler, settings, DEFAULT_PORTS[monitor.service])
+    threading.Thread(target=server.serve_forever, args=(0.1,), name="http", daemon=True).start()
+    try:
+        yield server.server_port
+    finally:
+        server.shutdown()
+        server.server_close()
+
+
+def _bind(
+    server: type[ThreadingHTTPServer], handler: Any, settings: Settings, usual: int
+) -> ThreadingHTTPServer:
+    # A second worker on one machine should start with the same command, so the default may give way.
+    ports = [usual, 0] if settings.http_port is None else [settings.http_port]
+    for port in ports:
+        try:
+            return server((settings.http_host, port), handler)
+        except OSError as error:
+            cause = error.strerror
+    raise InputError(f"cannot listen on {settings.http_host} port {ports[0]}: {cause}")
+
+
+@contextmanager
+def heartbeat(monitor: Monitor, settings: Settings) -> Iterator[None]:
+    """Write the monitor's status to Redis each second, where the board reads it. A clean stop removes it."""
+    client, key = open_redis(settings, timeout=2), RedisKeys(settings.prefix).agents
+    name = f"{monitor.service}:{settings.worker()}"
+    stopped = threading.Event()
+
+    def beat() -> None:
+        with suppress(RedisError, OSError):
+            _forget_the_long_gone(client, key)
+        while not stopped.is_set():
+            status = monitor.status() | {"worker": settings.worker(), "at": time.time_ns()}
+            with suppress(RedisError, OSError):  # the state's writer reports an outage
+                client.hset(key, name, json.dumps(status))
+            stopped.wait(1)
+        with suppress(RedisError, OSError):
+            client.hdel(key, name)
+
+    thread = threading.Thread(target=beat, name="heartbeat", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stopped.set()
+        thread.join(5)
+
+
+def _forget_the_long_gone(client: Redis, key: str) -> None:
+    for name, status in cast(dict[bytes, bytes], client.hgetall(key)).items():
+        if time.time() - json.loads(status)["at"] / 1e9 > _FORGET_AGENT_SECONDS:
+            client.hdel(key, name.decode())

@@ -1,0 +1,109 @@
+"""Kafka transactions, with each kind of failure handled its own way.
+
+A retriable error is retried. An abortable one is aborted. After a fatal one, or an abort that fails, the
+producer is made anew, and starting it settles whatever the old one left open.
+"""
+
+import logging
+from collections.abc import Callable
+
+from confluent_kafka import KafkaError, KafkaException, Message, Producer, TopicPartition
+
+from ninethirty.formats.codec import Codec
+from ninethirty.formats.journal import Cut
+from ninethirty.formats.topics import JOURNAL, OPENING_EVENTS
+from ninethirty.market.messages import Event
+from ninethirty_services.kafka_clients import produce, producer
+from ninethirty_services.opening.batches import produce_events
+from ninethirty_services.opening.kafka_group import KafkaGroup
+from ninethirty_services.settings import Settings
+
+_DEFAULTS = {
+    "transaction.timeout.ms": 10_000,  # how long a dead worker's transaction can hold consumers back
+    "linger.ms": 5,  # a commit flushes at once, so this only fills batches in a burst
+    "retry.backoff.ms": 1,  # a transaction that follows another must retry; the default costs 100 ms
+    "batch.num.messages": 20_000,
+}
+_CALL_SECONDS = 5
+_ATTEMPTS = 3
+
+_log = logging.getLogger("ninethirty.opening")
+
+
+class KafkaTransactions:
+    def __init__(self, settings: Settings, group: KafkaGroup, codec: Codec) -> None:
+        self._settings = settings
+        self._group = group
+        self._codec = codec
+        self._started: Producer | None = None
+        self._open = False
+        self._journal_ends: dict[int, int] = {}
+
+    def settle(self, partitions: list[int]) -> None:
+        # Starting the producer first ends what an earlier process of this name left open, with no wait.
+        self.start()
+        self._group.settle(partitions)
+
+    def start(self) -> Producer:
+        if self._started is None:
+            name = f"{self._settings.group('opening')}.{self._settings.worker()}"
+            fresh = producer(self._settings, _DEFAULTS, {"transactional.id": name})
+            fresh.list_topics(timeout=_CALL_SECONDS)  # or it finds its coordinator only after half a second
+            _retrying(lambda: fresh.init_transactions(_CALL_SECONDS))
+            self._started = fresh
+        return self._started
+
+    def begin(self) -> None:
+        self._journal_ends = {}
+        self.start().begin_transaction()
+        self._open = True
+
+    def send(self, topic: str, partition: int, key: bytes | None, value: bytes) -> None:
+        report = {"on_delivery": self._journalled} if topic == JOURNAL else {}
+        produce(self.start(), self._settings.topic(topic), partition, key, value, **report)
+
+    def send_events(self, partition: int, events: list[Event]) -> None:
+        produce_events(self.start(), self._settings.topic(OPENING_EVENTS), partition, events, self._codec)
+
+    def send_offsets(self, cuts: dict[int, Cut]) -> None:
+        # Inputs that did not move are left out, but never the first: `settle` waits on that one.
+        offsets = [
+            TopicPartition(self._settings.topic(span.topic), partition, span.end)
+            for partition, cut in cuts.items()
+            for rank, span in enumerate(cut.inputs)
+            if rank == 0 or span.end > span.start or cut.snapshot is not None
+        ]
+        _retrying(
+            lambda: self.start().send_offsets_to_transaction(offsets, self._group.credentials, _CALL_SECONDS)
+        )
+
+    def commit(self) -> dict[int, int]:
+        _retrying(lambda: self.start().commit_transaction(_CALL_SECONDS))
+        self._open = False
+        return self._journal_ends
+
+    def abort(self) -> None:
+        started, was_open, self._open = self._started, self._open, False
+        if started is None:
+            return
+        self._started = None
+        if was_open:
+            try:
+                started.abort_transaction(_CALL_SECONDS)
+                self._started = started
+            except KafkaException as error:
+                _log.warning("the producer is replaced", extra={"cause": error.args[0].str()})
+
+    def _journalled(self, error: KafkaError | None, message: Message) -> None:
+        if error is None:
+            self._journal_ends[message.partition() or 0] = (message.offset() or 0) + 1
+
+
+def _retrying(call: Callable[[], object]) -> None:
+    for attempts_left in reversed(range(_ATTEMPTS)):
+        try:
+            call()
+            return
+        except KafkaException as error:
+            if not (attempts_left and error.args[0].retriable()):
+                raise

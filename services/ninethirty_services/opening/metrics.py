@@ -1,0 +1,92 @@
+"""The opening agent's figures, for Prometheus and the heartbeat."""
+
+import logging
+from collections import Counter
+
+from ninethirty.market.times import NEVER, SECOND, format_time
+from ninethirty.opening.state import HALTED, IMBALANCE, NO_SIGNAL, OPEN, PRE_OPEN, WAITING
+from ninethirty.stream.partition import Batch
+from ninethirty.wording.events import REASONS
+from ninethirty_services.monitoring import Monitor
+from ninethirty_services.opening.recovery import Owned
+
+_STATUS_OF = {NO_SIGNAL: PRE_OPEN, OPEN: OPEN, IMBALANCE: IMBALANCE, HALTED: HALTED}
+_DEAD_LETTERS_LOGGED = 5  # of each transaction: the topic has them all
+
+_log = logging.getLogger("ninethirty.opening")
+
+
+class OpeningMetrics:
+    def __init__(self, monitor: Monitor) -> None:
+        self._monitor = monitor
+        self.aborts = monitor.counter(
+            "aborted_transactions", "Times that memory was thrown away and reloaded."
+        )
+        self._unlisted = monitor.counter(
+            "unlisted_away_quotes", "Away quotes for series that are not listed."
+        )
+        self._series = monitor.gauge("series", "Series by status and reason.", "status", "reason")
+        self._shut = monitor.gauge(
+            "class_shut_seconds", "For a class with no series open: time since the day's open.", "underlying"
+        )
+        self._partitions = monitor.gauge("partitions", "Partitions that this worker owns.")
+        self._redis_up = monitor.gauge("redis_up", "Whether Redis took the last write.")
+        self._redis_behind = monitor.gauge(
+            "redis_cuts_behind", "The most cuts that Redis lacks in a partition."
+        )
+        self._shut_classes: set[str] = set()
+
+    def committed(self, batches: list[Batch], duration: int) -> None:
+        monitor = self._monitor
+        monitor.commit_seconds.observe(duration / SECOND)
+        monitor.records.inc(sum(batch.records for batch in batches))
+        monitor.events.inc(sum(len(batch.events) for batch in batches))
+        monitor.late.inc(sum(batch.late for batch in batches))
+        self._unlisted.inc(sum(batch.unlisted for batch in batches))
+        for index, letter in enumerate(letter for batch in batches for letter in batch.dead_letters):
+            monitor.dead_lettered(letter.reason)
+            if index < _DEAD_LETTERS_LOGGED:
+                fields = ("topic", "partition", "offset", "reason", "detail")
+                _log.warning("dead-lettered a record", extra={name: getattr(letter, name) for name in fields})
+
+    def sample(self, partitions: list[Owned], lag: int, redis_up: bool, total_partitions: int) -> None:
+        tally: Counter[str] = Counter()
+        shut: dict[str, int] = {}
+        for owned in partitions:
+            floor = owned.partition.engine.floor
+            for option_class in owned.partition.engine.directory.classes.values():
+                tally.update(option_class.tally)
+                is_shut = option_class.size() and not option_class.tally.get(OPEN) and not option_class.halted
+                if is_shut and floor.is_trading():
+                    shut[option_class.underlying] = floor.now - floor.session.opens
+        for reason in (OPEN, *REASONS):
+            self._series.labels(_STATUS_OF.get(reason, WAITING), "" if reason == OPEN else reason).set(
+                tally[reason]
+            )
+        self._set_shut(shut)
+        behind = [
+            owned.partition.cut.number - (-1 if owned.stored is None else owned.stored)
+            for owned in partitions
+        ]
+        self._partitions.set(len(partitions))
+        self._redis_up.set(redis_up)
+        self._redis_behind.set(max(behind, default=0))
+        clock = min(
+            (owned.partition.cut.clock for owned in partitions if owned.partition.cut.clock), default=NEVER
+        )
+        self._monitor.lag = lag
+        self._monitor.details = {
+            "partitions": sorted(owned.partition.number for owned in partitions),
+            "partition_count": total_partitions,
+            "clock": None if clock == NEVER else format_time(clock),
+            "redis_cuts_behind": max(behind, default=0),
+        }
+
+    def _set_shut(self, shut: dict[str, int]) -> None:
+        # Every class is shut for the first moments. Leaving those out keeps the number of labels small.
+        lasting = {name: length for name, length in shut.items() if length >= 30 * SECOND}
+        for name in self._shut_classes - lasting.keys():
+            self._shut.remove(name)
+        for name, length in lasting.items():
+            self._shut.labels(name).set(length / SECOND)
+        self._shut_classes = set(lasting)

@@ -1,0 +1,85 @@
+"""What a worker needs of the world. Kafka and Redis provide it live, and the simulator in tests."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+from ninethirty.formats.capture import RawRecord
+from ninethirty.formats.journal import Cut
+from ninethirty.formats.state import StoredClass
+from ninethirty.market.messages import Event
+from ninethirty.stream.partition import Partition
+
+
+class Log(Protocol):
+    def bounds(self, topic: str, partition: int) -> tuple[int, int]:
+        """The first offset still kept, and the offset past the last record, committed or not."""
+
+    def read(self, topic: str, partition: int, start: int, end: int) -> Iterator[RawRecord]:
+        """The committed records in a range, once every transaction in it has finished."""
+
+
+class Feed(Protocol):
+    def follow(self, partitions: list[Partition]) -> None:
+        """Read these partitions' inputs from their positions, and no others."""
+
+    def read(self, wait: int) -> bool:
+        """Add what has arrived to the inputs, waiting this long for something. True if nothing is left."""
+
+    def linger(self, wait: int) -> None:
+        """Keep reading for this long."""
+
+
+class Transactions(Protocol):
+    """Any call may raise. The worker then calls `abort` and trusts only the journal."""
+
+    def settle(self, partitions: list[int]) -> None:
+        """Wait until no earlier owner has a transaction that could still commit offsets for these."""
+
+    def begin(self) -> None: ...
+
+    def send(self, topic: str, partition: int, key: bytes | None, value: bytes) -> None: ...
+
+    def send_events(self, partition: int, events: list[Event]) -> None: ...
+
+    def send_offsets(self, cuts: dict[int, Cut]) -> None:
+        """Fails unless this worker is still in the group's current generation. This is the fence."""
+
+    def commit(self) -> dict[int, int]:
+        """For each partition, the journal offset past what was just written."""
+
+    def abort(self) -> None: ...
+
+
+@dataclass
+class Checkpoint:
+    """A partition's state after `cut`: all of it if `base` is None, else what changed since that cut."""
+
+    partition: int
+    cut: Cut
+    base: int | None
+    journal_offset: int
+    session: str
+    rulebook: str
+    head: bytes
+    class_count: int
+    classes: list[StoredClass]
+
+
+class Store(Protocol):
+    def load(self, partition: int) -> Checkpoint | None:
+        """The whole state, or None if there is none to be had."""
+
+    def submit(self, checkpoint: Checkpoint) -> None:
+        """Write it in the background, atomically, if `may_write` allows."""
+
+    def outcome(self, partition: int) -> bool | None:
+        """Whether the partition's last checkpoint was written. None while that is not known."""
+
+
+def may_write(checkpoint: Checkpoint, lineage: str | None, cut: int) -> bool:
+    """The fence in Redis, given the lineage and cut that are stored there."""
+    same_journal = lineage == checkpoint.cut.lineage
+    if checkpoint.base is None:
+        return not same_journal or cut <= checkpoint.cut.number
+    return same_journal and cut == checkpoint.base

@@ -1,0 +1,157 @@
+"""One worker's loop: read, cut, commit, checkpoint. It knows the world only through ports.py."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from ninethirty.formats.codec import Codec
+from ninethirty.formats.journal import Snapshot, Span, rulebook_label, rulebook_text, split_snapshot
+from ninethirty.formats.state import StateWriter, load_snapshot
+from ninethirty.formats.topics import JOURNAL, OPENING_EVENTS
+from ninethirty.market.times import MILLISECOND
+from ninethirty.rulebooks.model import Rulebook
+from ninethirty.stream.partition import Batch
+from ninethirty_services.opening.checkpoints import Checkpoints
+from ninethirty_services.opening.commit import commit
+from ninethirty_services.opening.ports import Feed, Log, Store, Transactions
+from ninethirty_services.opening.recovery import Owned, Recovery
+
+_POLL_WAIT = 5 * MILLISECOND
+_EVENTS_IN_TRANSACTION = 200_000  # so that a whole market's opening cannot outlast the transaction timeout
+
+_log = logging.getLogger("ninethirty.opening")
+
+
+@dataclass
+class Options:
+    rulebook: Rulebook
+    partitions: int
+    wall_clock: bool
+    grace: int
+    idle_wait: int
+    max_future: int
+    records_in_cut: int = 100_000
+
+
+@dataclass
+class World:
+    log: Log
+    feed: Feed
+    transactions: Transactions
+    store: Store
+    now: Callable[[], int]  # the wall clock
+    elapsed: Callable[[], int]  # a monotonic one
+    new_lineage: Callable[[], str]
+    committed: Callable[[list[Batch], int], None]  # told of each transaction, and how long it took
+    progressed: Callable[[], None]  # told that a long recovery is still moving
+
+
+class Worker:
+    """If a method raises, memory may be ahead of Kafka: call `discard`, then `take_over` again."""
+
+    def __init__(self, options: Options, world: World, codec: Codec) -> None:
+        self.owned: dict[int, Owned] = {}
+        self.checkpoints = Checkpoints(world.store, world.elapsed)
+        self._options = options
+        self._world = world
+        self._recovery = Recovery(world.log, world.store, codec, options.partitions, world.progressed)
+        self._rulebook = rulebook_text(options.rulebook)
+        self.busy = False
+
+    def keep_only(self, numbers: list[int]) -> None:
+        self._world.feed.follow([])
+        self.owned = {number: owned for number, owned in self.owned.items() if number in numbers}
+
+    def take_over(self, numbers: list[int]) -> None:
+        """Own exactly these partitions. Those already in memory only catch up."""
+        self.keep_only(numbers)
+        world, earlier, self.owned = self._world, self.owned, {}
+        world.transactions.settle(numbers)
+        for number in numbers:
+            started = world.elapsed()
+            owned = self._recovery.recover(number, earlier.pop(number, None), world.now())
+            if owned is None:
+                owned = self._recovery.begin(number, world.new_lineage(), self._options.rulebook)
+            if owned.source != "memory":
+                self.checkpoints.forget(number)
+            if owned.needs_snapshot or owned.rulebook != self._rulebook:
+                self._snapshot(owned)
+            self.owned[number] = owned
+            figures = {
+                "partition": number,
+                "state_from": owned.source,
+                "cut": owned.partition.cut.number,
+                "series": len(owned.partition.engine.directory.series),
+                "milliseconds": (world.elapsed() - started) // MILLISECOND,
+            }
+            _log.info("took a partition over", extra=figures)
+        world.feed.follow([owned.partition for owned in self.owned.values()])
+
+    def discard(self) -> None:
+        self.owned = {}
+        self._world.transactions.abort()
+
+    def step(self) -> bool:
+        """True if the inputs were read to their ends."""
+        options, world = self._options, self._world
+        # Read after the clock is, so that no record stamped before it can still be on its way in.
+        now = world.now()
+        drained = world.feed.read(0 if self.busy else _POLL_WAIT)
+        ripened = [owned.partition.ripen() for owned in self.owned.values()]
+        if drained and any(ripened):
+            world.feed.linger(options.idle_wait)
+
+        wall = now - options.grace if options.wall_clock and drained else 0
+        horizon = world.now() + options.max_future
+        batches: list[Batch] = []
+        self.busy = False
+        for owned in self.owned.values():
+            day = owned.partition.engine.floor.day
+            batch = owned.partition.next_cut(options.records_in_cut, horizon, wall)
+            if batch is not None:
+                batches.append(batch)
+                self.busy = self.busy or batch.records > 0
+                owned.needs_snapshot = day not in ("", owned.partition.engine.floor.day)
+            if sum(len(batch.events) for batch in batches) >= _EVENTS_IN_TRANSACTION:
+                self._commit(batches)
+                batches = []
+        self._commit(batches)
+
+        for owned in self.owned.values():
+            if owned.needs_snapshot:
+                self._snapshot(owned)
+        self.checkpoints.write_next(list(self.owned.values()), self.busy)
+        return drained
+
+    def _commit(self, batches: list[Batch]) -> None:
+        if batches:
+            started = self._world.elapsed()
+            for number, offset in commit(self._world.transactions, batches).items():
+                self.owned[number].journal_offset = offset
+            self._world.committed(batches, self._world.elapsed() - started)
+
+    def _snapshot(self, owned: Owned) -> None:
+        """Write the whole state to the journal, so that nothing before it is needed again."""
+        partition, log = owned.partition, self._world.log
+        state = StateWriter().snapshot(partition.engine)
+        if owned.rulebook != self._rulebook:
+            if owned.rulebook:
+                change = {"before": rulebook_label(owned.rulebook), "after": rulebook_label(self._rulebook)}
+                _log.warning("the rulebook changes", extra={"partition": partition.number} | change)
+            partition.engine, owned.rulebook = load_snapshot(self._options.rulebook, state), self._rulebook
+        number = partition.cut.number + 1
+        parts = split_snapshot(number, state)
+        partition.cut = replace(
+            partition.cut,
+            number=number,
+            clock=partition.engine.floor.now,
+            inputs=[Span(span.topic, span.end, span.end) for span in partition.cut.inputs],
+            events=0,
+            rulebook=rulebook_label(self._rulebook),
+            base_number=number,
+            base_offset=log.bounds(JOURNAL, partition.number)[1],
+            snapshot=Snapshot(len(parts), self._rulebook, log.bounds(OPENING_EVENTS, partition.number)[1]),
+        )
+        batch = Batch(partition.number, partition.cut, 0, [], [])
+        offsets = commit(self._world.transactions, [batch], {partition.number: parts})
+        owned.journal_offset, owned.needs_snapshot = offsets[partition.number], False

@@ -1,0 +1,211 @@
+"""Settings of the services. A flag outranks the environment, which outranks the file."""
+
+import os
+import re
+import socket
+import tomllib
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Annotated, Any, Literal
+from urllib.parse import unquote, urlsplit
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from ninethirty.errors import InputError
+from ninethirty.formats.files import open_input
+from ninethirty.market.times import DAY, MILLISECOND, SECOND, parse_duration
+from ninethirty.rulebooks.values import Duration
+
+ENVIRONMENT = "NINETHIRTY_"
+
+_KAFKA_ENVIRONMENT = ENVIRONMENT + "KAFKA_"
+_SECRET_PROPERTY = re.compile(r"password|secret|passphrase|key\.pem|oauthbearer\.config|token")
+
+
+class Settings(BaseModel):
+    """Each field's description is its flag's help."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, hide_input_in_errors=True, coerce_numbers_to_str=True
+    )
+
+    brokers: str = Field("127.0.0.1:9092", min_length=1, description="Kafka brokers, as host:port,host:port.")
+    prefix: str = Field("", description="Put before every topic, group and Redis key, as in 'test.'.")
+    kafka: dict[str, str] = Field({}, repr=False, description="A librdkafka property, as name=value.")
+    schema_registry: str | None = Field(None, repr=False, description="A Schema Registry's URL.")
+    redis_url: str = Field(
+        "redis://127.0.0.1:6379/0",
+        repr=False,
+        description="Redis, as redis://:password@host:port/0 or rediss://.",
+    )
+    rulebook: str = Field("miax", description="A shipped rulebook's name, or a TOML file.")
+    partitions: Annotated[int, Field(ge=1, le=1000)] | None = Field(
+        None, description="The partition count that the topics must have."
+    )
+    clock: Literal["wall", "event"] = Field(
+        "wall", description="wall: time passes in a silent market. event: only records move it."
+    )
+    grace: Duration = Field(
+        50 * MILLISECOND, description="How far the wall clock is held back. Default 50ms."
+    )
+    idle_wait: Duration | None = Field(
+        None, description="How long a record waits for an idle input. Default 2ms, or 100ms on event time."
+    )
+    max_future: int | None = Field(
+        None,
+        description="How far past the wall clock a record may be stamped. Default 5s, or 7d on event time.",
+    )
+    keep_sessions: int = Field(7 * DAY, description="How long Redis keeps a past session. Default 7d.")
+    worker_id: str | None = Field(
+        None, description="A name that is this worker's alone. A restart under it takes over at once."
+    )
+    http_host: str = Field("127.0.0.1", description="The address to serve on.")
+    http_port: Annotated[int, Field(ge=0, le=65535)] | None = Field(None, description="The port to serve on.")
+    board_token: str | None = Field(None, repr=False, description="The token that the board asks for.")
+    log_level: Literal["debug", "info", "warning", "error"] = Field(
+        "info", description="The least level logged."
+    )
+
+    @field_validator("max_future", "keep_sessions", mode="before")
+    @classmethod
+    def _duration(cls, value: object) -> int:
+        return parse_duration(value)
+
+    @field_validator("clock", "log_level", mode="before")
+    @classmethod
+    def _any_case(cls, value: object) -> str:
+        return str(value).strip().lower()
+
+    @field_validator("prefix", "worker_id")
+    @classmethod
+    def _fits_a_topic(cls, value: str) -> str:
+        if not re.fullmatch(r"[A-Za-z0-9._-]{0,100}", value):
+            raise ValueError("it may hold up to 100 letters, digits, dots, dashes and underscores")
+        return value
+
+    @field_validator("redis_url", "schema_registry")
+    @classmethod
+    def _is_a_url(cls, value: str, info: Any) -> str:
+        schemes = ("redis", "rediss", "unix") if info.field_name == "redis_url" else ("http", "https")
+        try:
+            parts = urlsplit(value)
+            valid = (
+                parts.scheme in schemes and (parts.port or 0) >= 0 and "@" not in parts.path + parts.fragment
+            )
+        except ValueError:
+            valid = False
+        if not valid:
+            # The value is left out: it may hold a password.
+            raise ValueError(f"write it as {schemes[0]}://host:port, with any password percent-encoded")
+        return value
+
+    def topic(self, name: str) -> str:
+        return self.prefix + name
+
+    def group(self, service: str) -> str:
+        return f"{self.prefix}ninethirty.{service}"
+
+    def worker(self) -> str:
+        return self.worker_id or f"{socket.gethostname()}-{os.getpid()}"
+
+    def future_limit(self) -> int:
+        if self.max_future is not None:
+            return self.max_future
+        return 5 * SECOND if self.clock == "wall" else 7 * DAY
+
+    def idle_limit(self) -> int:
+        if self.idle_wait is not None:
+            return self.idle_wait
+        return (2 if self.clock == "wall" else 100) * MILLISECOND
+
+    def secrets(self) -> list[str]:
+        found = [value for name, value in self.kafka.items() if _SECRET_PROPERTY.search(name)]
+        for url in (self.redis_url, self.schema_registry or ""):
+            for password in [urlsplit(url).password or "", *re.findall(r"password=([^&]*)", url)]:
+                found += [password, unquote(password)]
+        return [secret for secret in [*found, self.board_token] if secret]
+
+    def redacted(self, text: str) -> str:
+        for secret in sorted(self.secrets(), key=len, reverse=True):
+            text = text.replace(secret, "***")
+        return text
+
+
+def address_of(url: str) -> str:
+    """A URL's host and port, with nothing secret."""
+    parts = urlsplit(url)
+    return parts.netloc.rpartition("@")[2] or parts.path
+
+
+def load_settings(
+    flags: Mapping[str, Any] | None = None,
+    file: str | None = None,
+    environment: Mapping[str, str] = os.environ,
+) -> Settings:
+    file = file or environment.get(ENVIRONMENT + "CONFIG")
+    given = {name: value for name, value in (flags or {}).items() if value is not None}
+    layers = [
+        ("file", _from_file(file) if file else {}),
+        ("env", _from_environment(environment)),
+        ("--", given),
+    ]
+    values: dict[str, Any] = {"kafka": {}}
+    places = {}
+    for origin, layer in layers:
+        for name, value in layer.items():
+            values[name] = values["kafka"] | value if name == "kafka" else value
+            flag, variable = "--" + name.replace("_", "-"), ENVIRONMENT + name.upper()
+            places[name] = {"--": flag, "env": variable}.get(origin, f"{file}: {name}")
+    try:
+        return Settings(**values)
+    except ValidationError as errors:
+        error = errors.errors()[0]
+    name = str(error["loc"][0])
+    cause = error["msg"].removeprefix("Value error, ")
+    if error["type"] == "extra_forbidden":
+        cause = f"no such setting; nearest is {get_close_matches(name, Settings.model_fields, 1, 0)[0]!r}"
+    raise InputError(f"{places[name]}: {cause}")
+
+
+def kafka_properties(pairs: list[str]) -> dict[str, str]:
+    if any("=" not in pair for pair in pairs):
+        raise InputError("--kafka: write each property as name=value")
+    return {name.strip(): value for name, _, value in (pair.partition("=") for pair in pairs)}
+
+
+def _from_environment(environment: Mapping[str, str]) -> dict[str, Any]:
+    values: dict[str, Any] = {
+        name: environment[ENVIRONMENT + name.upper()]
+        for name in Settings.model_fields
+        if name != "kafka" and environment.get(ENVIRONMENT + name.upper())
+    }
+    values["kafka"] = {
+        # As Kafka's own images spell it: one underscore is a dot, and two are an underscore.
+        ".".join(name.removeprefix(_KAFKA_ENVIRONMENT).lower().split("_")).replace("..", "_"): value
+        for name, value in environment.items()
+        if name.startswith(_KAFKA_ENVIRONMENT)
+    }
+    return values
+
+
+def _from_file(path: str) -> dict[str, Any]:
+    with open_input(path) as file:
+        text = "".join(line for _, (_, line) in zip(range(10_000), file.lines(), strict=False))
+    try:
+        values = {name.lower().replace("-", "_"): value for name, value in tomllib.loads(text).items()}
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not TOML: {error}") from None
+    if not isinstance(values.get("kafka", {}), dict):
+        raise InputError(f"{path}: kafka: it must be a table of librdkafka properties")
+    return values | {"kafka": _dotted(values.get("kafka", {}))}
+
+
+def _dotted(table: dict[str, Any], start: str = "") -> dict[str, str]:
+    """TOML reads an unquoted `sasl.username` as nested tables."""
+    flat: dict[str, str] = {}
+    for name, value in table.items():
+        if isinstance(value, dict):
+            flat |= _dotted(value, f"{start}{name}.")
+        else:
+            flat[start + name] = str(value).lower() if isinstance(value, bool) else str(value)
+    return flat
