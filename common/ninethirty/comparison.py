@@ -1,5 +1,6 @@
 """How one input opens under two rulebooks."""
 
+import os
 from collections import Counter
 from dataclasses import dataclass
 from datetime import date
@@ -72,7 +73,7 @@ def compare(
 
 def compare_runs(paths: list[str | Path], first: Replay, second: Replay) -> Comparison:
     for path in paths:
-        if str(path) == STANDARD_STREAM or Path(path).is_fifo():
+        if str(path) == STANDARD_STREAM or (os.path.exists(path) and Path(path).is_fifo()):
             raise InputError(f"{path}: a comparison reads its input twice, so it needs a file, not a pipe")
     (name, before), (other_name, after) = _outcomes(first, paths), _outcomes(second, paths)
     comparison = Comparison(name, other_name, 0, 0, [])

@@ -26,6 +26,8 @@ _PARTITIONS_KEY: Final = "ninethirty.journal.partitions"
 _SYNC: Final = b"ninethirty\x00\x93\x0c\xa9\x7e\x01"  # fixed, so that equal records give equal files
 _BLOCK_BYTES: Final = 256 * 1024
 _MAX_BLOCK_BYTES: Final = 64 * 1024 * 1024
+_MAX_BLOCK_ROWS: Final = _BLOCK_BYTES  # a row takes five bytes or more, so the writer stays well below this
+_MAX_HEADER_ITEM: Final = 64 * 1024
 
 
 @final
@@ -95,7 +97,8 @@ class CaptureWriter:
         self._checksum = zlib.crc32(data, self._checksum)
         frame = BytesWriter()
         write_long(frame, self._in_block)
-        write_chunk(frame, zlib.compress(data, 1, -15))
+        # Avro readers pass over what follows the deflate stream, so the block's own checksum can stand there.
+        write_chunk(frame, zlib.compress(data, 1, -15) + _block_checksum(data))
         self._stream.write(frame.getvalue() + _SYNC)
         self._block = BytesWriter()
         self._in_block = 0
@@ -127,7 +130,7 @@ class CaptureReader:
             if self._exactly(len(_SYNC)) != self._sync:
                 raise self._damaged("a block does not end with the file's marker")
             records = self._parse(data, count)
-            if records and records[0].topic == _END:
+            if records[0].topic == _END:
                 if records[0].value != _summary(self._records, checksum):
                     raise self._damaged("its checksum does not match")
                 if self._file.read(1):
@@ -138,6 +141,8 @@ class CaptureReader:
             yield records
 
     def _parse(self, data: bytes, count: int) -> list[RawRecord]:
+        if not 0 < count <= _MAX_BLOCK_ROWS:
+            raise self._damaged(f"a block claims {count:,} records")
         cursor = Cursor(data, 0)
         records: list[RawRecord] = []
         topics: dict[bytes, str] = {}
@@ -163,6 +168,9 @@ class CaptureReader:
             raise self._damaged("a block cannot be decompressed") from None
         if not inflater.eof:
             raise self._damaged("a block is incomplete or too large")
+        # Checked before any record is given: a replay that stops early never reaches the file's checksum.
+        if inflater.unused_data and inflater.unused_data != _block_checksum(block):
+            raise self._damaged("a block's checksum does not match")
         return block
 
     def _metadata(self) -> dict[str, str]:
@@ -173,9 +181,15 @@ class CaptureReader:
             if abs(count) + len(metadata) > 100:
                 raise self._damaged("its header is too long")
             for _ in range(abs(count)):
-                key = self._exactly(self._long()).decode("utf-8", "replace")
-                metadata[key] = self._exactly(self._long()).decode("utf-8", "replace")
+                key = self._header_text()
+                metadata[key] = self._header_text()
         return metadata
+
+    def _header_text(self) -> str:
+        size = self._long()
+        if size > _MAX_HEADER_ITEM:
+            raise self._damaged("its header is too long")
+        return self._exactly(size).decode("utf-8", "replace")
 
     def _long(self) -> int:
         data = self._exactly(1)
@@ -197,6 +211,10 @@ class CaptureReader:
 
     def _damaged(self, cause: str) -> InputError:
         return InputError(f"{self.name}: the capture is damaged after record {self._records:,}: {cause}")
+
+
+def _block_checksum(block: bytes) -> bytes:
+    return zlib.crc32(block).to_bytes(4, "big")
 
 
 def _summary(records: int, checksum: int) -> bytes:

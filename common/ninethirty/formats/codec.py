@@ -23,6 +23,8 @@ from ninethirty.market.messages import Message
 
 CONFLUENT_MARK: Final = b"\x00"
 
+_PRIMITIVES: Final = ("null", "boolean", "int", "long", "float", "double", "bytes", "string")
+
 
 class BadValue(InputError):
     """A value that cannot be decoded. `reason` is the dead letter's code."""
@@ -89,6 +91,9 @@ class _Reader:
             return check_message(self.message_class(**values))
         except InputError as error:
             raise bad_value("bad_field", f"{name}: {error}") from None
+        except (TypeError, AttributeError):
+            # Avro matches schemas without regard to logical types, so a date may stand for a number.
+            raise bad_value("bad_field", f"{name}: the value's schema gives it another type") from None
 
 
 class Codec:
@@ -117,16 +122,17 @@ class Codec:
         """Accept values that start with `header` and were written with this schema."""
         if header in self._readers:
             return
+        targets = {target.full_name: target for target in self._schemas.values()}
         try:
             writer: Any = parse_schema(json.loads(text))
             name = writer["name"]
+            if name in targets and _is_bounded(writer, set()):
+                self._readers[header] = _Reader(targets[name], writer)
+                return
         except Exception:  # the same dozen types
             raise bad_value("unknown_schema", f"schema {header.hex()} is not an Avro record") from None
-        for target in self._schemas.values():
-            if target.full_name == name and _is_flat(writer):
-                self._readers[header] = _Reader(target, writer)
-                return
-        raise bad_value("unknown_schema", f"schema {header.hex()}, {shown(name)}, is not one of ninethirty's")
+        cause = "is recursive or has an array of records" if name in targets else "is not one of ninethirty's"
+        raise bad_value("unknown_schema", f"schema {header.hex()}, {shown(name)}, {cause}")
 
     def decode(self, value: bytes | None) -> Message:
         if value is None:
@@ -195,13 +201,24 @@ class Codec:
             raise bad_value("bad_field", str(error)) from None
 
 
-def _is_flat(schema: Any) -> bool:
-    """Whether every array item takes at least a byte. If not, a damaged count could loop for ever."""
+def _is_bounded(schema: Any, leaves: set[str]) -> bool:
+    """Whether a value's length bounds the work of reading it. `leaves` gathers the enums' names.
+
+    It does not if a record is used by name, which can recur, or if an array's items can take no bytes.
+    """
     if isinstance(schema, list):
-        return all(_is_flat(branch) for branch in schema)
-    if not isinstance(schema, dict):
-        return True
-    items = schema.get("items")
-    if items is not None and items not in ("string", "int", "long") and "symbols" not in items:
-        return False
-    return _is_flat(schema.get("values")) and all(_is_flat(f["type"]) for f in schema.get("fields", []))
+        return all(_is_bounded(branch, leaves) for branch in schema)
+    if isinstance(schema, str):
+        return schema in _PRIMITIVES or schema in leaves
+    kind = schema["type"]
+    if kind == "record":
+        return all(_is_bounded(field["type"], leaves) for field in schema["fields"])
+    if kind == "array":
+        items = schema["items"]
+        empty = (items["type"] if isinstance(items, dict) else items) in ("null", "record", "fixed")
+        return not empty and _is_bounded(items, leaves)
+    if kind == "map":
+        return _is_bounded(schema["values"], leaves)
+    if kind == "enum":
+        leaves.add(schema["name"])
+    return kind in ("enum", "fixed") or kind in _PRIMITIVES

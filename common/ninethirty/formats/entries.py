@@ -48,11 +48,11 @@ def break_ties(entries: Iterator[Entry]) -> Iterator[Entry]:
     for entry in entries:
         ts = entry.record.ts
         if ts != current:
-            if 0 < previous <= ts < current - FAR_FUTURE:
+            if previous and max(previous, ts) < current - FAR_FUTURE:
                 for spike in tied:
                     spike.far_future = True
             else:
-                previous = current
+                previous = max(previous, current)
             if not in_order:
                 tied.sort(key=_rank)
             for ready in tied:  # noqa: UP028 (`yield from` is slower when compiled)

@@ -4,6 +4,7 @@ A schema marks what a value means with `unit`, so the schemas are the only list 
 """
 
 import re
+import unicodedata
 from datetime import date
 from decimal import Decimal
 from typing import Any, Final
@@ -66,7 +67,10 @@ class Field:
             raise InputError(f"it has {len(value):,} items, and the limit is {MAX_ITEMS:,}")
         if self.container == "array":
             return [self._check_item(item) for item in value]
-        return {_check_name(key): self._check_item(item) for key, item in value.items()}
+        checked = {_check_name(key): self._check_item(item) for key, item in value.items()}
+        if len(checked) < len(value):
+            raise InputError("a name is given twice")
+        return checked
 
     def to_json(self, value: Any) -> Any:
         if value is None:
@@ -105,7 +109,7 @@ class Field:
         if unit == "series":
             return plain_symbol(value)
         if unit == "class":
-            return _check_name(value.upper())
+            return _check_name(_composed(value).upper())
         if unit == "name":
             return _check_name(value)
         if unit == "price":
@@ -143,7 +147,7 @@ class Field:
 
 
 def _check_name(text: str) -> str:
-    name = text.strip()
+    name = _composed(text).strip()
     if not name:
         raise InputError("it is empty")
     if len(name) > MAX_NAME:
@@ -151,6 +155,11 @@ def _check_name(text: str) -> str:
     if not name.isprintable():
         raise InputError(f"{shown(text)} holds a character that cannot be printed")
     return name
+
+
+def _composed(text: str) -> str:
+    """Names that look alike are one name, whether their accents are separate or their letters full-width."""
+    return text if text.isascii() or len(text) > 4 * MAX_NAME else unicodedata.normalize("NFKC", text)
 
 
 def _boolean(value: Any) -> bool:

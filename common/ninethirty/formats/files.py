@@ -113,13 +113,14 @@ def write_whole(path: str | Path, inputs: Iterable[str | Path] = ()) -> Iterator
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
         return
-    target = Path(path).resolve()
-    if target.is_dir():
+    # os.path, unlike pathlib, answers for a name that is too long or a link that loops. Writing says why.
+    target = Path(os.path.realpath(path))
+    if os.path.isdir(target):
         raise InputError(f"{path}: this is a folder; name a file to write")
-    if target.exists() and any(_same_file(target, source) for source in inputs):
+    if os.path.exists(target) and any(_same_file(target, source) for source in inputs):
         raise InputError(f"{path}: the output would overwrite an input; choose another name")
     # A device or a pipe cannot be replaced, only written to.
-    direct = Path(path).exists() and not Path(path).is_file()
+    direct = os.path.exists(path) and not os.path.isfile(path)
     partial = Path(path) if direct else target.with_name(f".{target.name}.{os.getpid()}.partial")
     try:
         with open(partial, "wb") as stream:
@@ -128,6 +129,10 @@ def write_whole(path: str | Path, inputs: Iterable[str | Path] = ()) -> Iterator
                     yield cast(IO[bytes], zipped)
             else:
                 yield stream
+            if not direct:
+                # Otherwise a power cut could leave the new name on a part of the content.
+                stream.flush()
+                os.fsync(stream.fileno())
         if not direct:
             partial.replace(target)
     except BrokenPipeError:
@@ -135,7 +140,7 @@ def write_whole(path: str | Path, inputs: Iterable[str | Path] = ()) -> Iterator
     except OSError as error:
         raise InputError(f"{path}: cannot write: {error.strerror or error}") from None
     finally:
-        if not direct and partial.exists():
+        if not direct and os.path.exists(partial):
             partial.unlink()
 
 

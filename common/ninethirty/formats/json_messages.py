@@ -42,14 +42,25 @@ def load_object(text: str) -> dict[str, Any]:
     try:
         value = _DECODER.decode(text)
     except json.JSONDecodeError as error:
-        raise InputError(f"not JSON: {error.msg} at column {error.colno}") from None
+        raise InputError(f"not JSON: {error.msg} at column {error.colno}{_advice(text)}") from None
     except InputError:
         raise
     except (ValueError, ArithmeticError, RecursionError):
         raise InputError("not JSON that can be read: a number is too long or nesting is too deep") from None
     if not isinstance(value, dict):
-        raise InputError("not a JSON object: each record is one {...}")
+        raise InputError(f"not a JSON object: each record is one {{...}}{_advice(text)}")
     return value
+
+
+def _advice(text: str) -> str:
+    line = text.strip()
+    if line.startswith("["):
+        return "; for an array of records, `jq -c '.[]'` gives JSON Lines"
+    if line == "{":
+        return "; each record must stand on one line, as `jq -c .` prints it"
+    if line.startswith(("#", "//")):
+        return "; JSON Lines has no comments"
+    return "; remove the last comma" if line.replace(" ", "").endswith((",", ",}")) else ""
 
 
 def to_json(message: Message) -> dict[str, Any]:
@@ -86,6 +97,12 @@ class JsonReader:
         self._warned: set[tuple[str, str]] = set()
 
     def message(self, original: dict[str, Any]) -> Message:
+        try:
+            return self._message(original)
+        except RecursionError:  # just shallow enough to parse, and too deep to quote in a message
+            raise InputError("a value's nesting is too deep") from None
+
+    def _message(self, original: dict[str, Any]) -> Message:
         given = _fields_once([(name.strip().lower(), value) for name, value in original.items()])
         schema = _schema_of(given.pop("type", None))
         if schema.name in ("mm_quote", "away_quote"):
@@ -123,7 +140,7 @@ def _drop_absent_sides(given: dict[str, Any]) -> None:
         size = f"{side}_size"
         if given.get(side) is None:
             given[size] = 0
-        elif size not in given:
+        elif given.get(size) is None:
             raise InputError(f"{side!r} needs {size!r}")
 
 

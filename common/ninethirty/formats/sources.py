@@ -17,9 +17,12 @@ from ninethirty.market.messages import Message
 
 
 class Source:
-    """One open file. Its kind is told from its content, never its name."""
+    """One open file. Its kind is told from its content."""
 
     def __init__(self, file: InputFile, warn: Warn) -> None:
+        # An empty text file is a day without records, but even an empty capture has a header.
+        if not file.start and file.name.lower().endswith(".avro"):
+            raise InputError(f"{file.name}: the capture is cut short: the file is empty")
         self.file = file
         self.capture = CaptureReader(file) if file.start == MAGIC else None
         self._warn = warn

@@ -32,7 +32,8 @@ def text_entries(file: InputFile, warn: Warn) -> Iterator[Entry]:
 
 def _filled_lines(file: InputFile) -> Lines:
     try:
-        yield from ((number, line) for number, line in file.lines() if line.strip())
+        # Records copied from a chat or a README bring their fence along.
+        yield from ((number, line) for number, line in file.lines() if line.strip() and line[:3] != "```")
     except NotText as error:
         if _is_kcat(error.line):
             raise InputError(f"{error.place}: {_KCAT_BINARY}") from None

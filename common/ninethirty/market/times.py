@@ -19,7 +19,11 @@ NEVER: Final = 4_600_000_000_000_000_000  # later than any time, yet a machine w
 NEW_YORK: Final = ZoneInfo("America/New_York")
 
 _EPOCH: Final = datetime(1970, 1, 1, tzinfo=UTC)
-_FRACTION: Final = re.compile(r"(?<=[0-9]{2})[.,]([0-9]+)")
+# Stricter than fromisoformat, which takes any character for the T, and a fraction of a minute for a second's.
+_ISO: Final = re.compile(
+    r"([0-9]{4}[-/]?[0-9]{2}[-/]?[0-9]{2})"
+    r"(?:[T ]([0-9]{2}:?[0-9]{2})(?:(:?[0-9]{2})(?:[.,]([0-9]+))?)? ?(Z|UTC|[-+][0-9]{2}(?::?[0-5][0-9])?)?)?"
+)
 _YEAR_FIRST: Final = re.compile(r"([0-9]{4})[-/.]([0-9]{1,2})[-/.]([0-9]{1,2})")
 _DURATION: Final = re.compile(r"([0-9]{1,9})(?:\.([0-9]{1,9}))? ?(ms|s|m|h|d)")
 _UNITS: Final = {"ms": MILLISECOND, "s": SECOND, "m": MINUTE, "h": HOUR, "d": DAY}
@@ -51,16 +55,16 @@ def parse_time(value: object) -> int:
     text = value.strip().upper()
     if len(text) > 8 and text.isascii() and text.isdigit():
         return check_time(int(text))
+    match = _ISO.fullmatch(text)
+    if match is None:
+        raise InputError(f"{shown(value)} is not an ISO 8601 time, as in 2026-06-22T09:30:00.500")
     # datetime stops at microseconds, so the fraction is read apart from the rest.
-    fraction = _FRACTION.search(text) if text.count(":") >= 2 or text.count("-") < 2 else None
-    if fraction is None:
-        if text.count(".") or text.count(","):
-            raise InputError(f"{shown(value)} is not an ISO 8601 time, as in 2026-06-22T09:30:00.500")
-        return _whole_seconds(text)
-    digits: str = fraction[1]
+    digits: str = match[4] or ""
     if digits[9:].strip("0"):
         raise InputError(f"{shown(value)} is finer than a nanosecond")
-    whole = _whole_seconds(text[: fraction.start()] + text[fraction.end() :])
+    offset: str = (match[5] or "").replace("UTC", "Z")
+    day: str = match[1].replace("/", "-")
+    whole = _whole_seconds(f"{day}T{match[2] or '00:00'}{match[3] or ''}{offset}")
     return whole + int(digits[:9].ljust(9, "0"))
 
 
@@ -94,7 +98,9 @@ def format_duration(length: int) -> str:
     for name in ("d", "h", "m", "s"):
         if length and length % _UNITS[name] == 0:
             return f"{length // _UNITS[name]}{name}"
-    return f"{length // MILLISECOND}.{length % MILLISECOND:06d}".rstrip("0").rstrip(".") + "ms"
+    name = "s" if length > SECOND else "ms"
+    unit = _UNITS[name]
+    return f"{length // unit}.{str(unit + length % unit)[1:]}".rstrip("0").rstrip(".") + name
 
 
 def format_time(ts: int) -> str:

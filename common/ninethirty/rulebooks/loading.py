@@ -1,5 +1,6 @@
 """Reading a rulebook: a shipped one by name, or a user's file that extends one."""
 
+import os
 import tomllib
 from decimal import Decimal
 from difflib import get_close_matches
@@ -43,7 +44,7 @@ def _settings(name_or_file: str | Path, folder: Path, depth: int) -> Settings:
     if isinstance(name_or_file, str) and name in shipped_rulebooks():
         return _shipped(name)
     path = folder / name_or_file
-    if not path.exists():
+    if not os.path.exists(path):
         raise InputError(
             f"{path}: no such rulebook file; the shipped ones are {', '.join(shipped_rulebooks())}"
         )
@@ -74,9 +75,12 @@ def _parsed(text: str, place: str) -> Settings:
 
 def _lower_keys(settings: Settings) -> Settings:
     # Keys that are class symbols keep their meaning: the model puts those in upper case.
-    return {
-        key.lower(): _lower_keys(item) if isinstance(item, dict) else item for key, item in settings.items()
-    }
+    lowered: Settings = {}
+    for key, item in settings.items():
+        if key.lower() in lowered:
+            raise InputError(f"{shown(key)} is given twice")
+        lowered[key.lower()] = _lower_keys(item) if isinstance(item, dict) else item
+    return lowered
 
 
 def _extended(own: Settings, place: str, folder: Path, depth: int) -> Settings:

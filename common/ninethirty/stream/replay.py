@@ -41,6 +41,7 @@ class Replay:
     ) -> None:
         self.records = 0
         self.refused = 0  # dead-lettered by the agent before they reached the rules
+        self.first_late = ""  # the place of the first record that was out of time order
         self.engines: list[OpeningEngine] = []
         self._rulebook = load_rulebook(rulebook) if isinstance(rulebook, (str, Path)) else rulebook
         self._until = None if until is None else Until(until)
@@ -78,6 +79,8 @@ class Replay:
                 rejected = engine.take(entry.record)
             if rejected is not None:
                 rejected.source = entry.place()
+            if opening.late and not self.first_late:
+                self.first_late = entry.place()
             if opening.floor.events:
                 yield from opening.drain()
             if rejected is not None:

@@ -4,6 +4,7 @@ import re
 from datetime import date
 from typing import final
 
+from ninethirty.errors import InputError, shown
 from ninethirty.market.times import NEVER, new_york_date, parse_time
 
 
@@ -26,4 +27,9 @@ class Until:
         return self._limit
 
     def _on(self, day: date) -> int:
-        return parse_time(f"{day}T{self._clock}")
+        try:
+            return parse_time(f"{day}T{self._clock}")
+        except InputError:
+            raise InputError(
+                f"{shown(self._clock)} is not a time of day, as 09:31 and 09:30:00.500 are"
+            ) from None

@@ -32,7 +32,7 @@ def applied_steps(note: Applied) -> list[Step]:
     step = Step(note.ts, note.record.type, rule, text, to_json(note.record))
     if not note.skipped:
         return [step]
-    skipped = f"({note.skipped:,} more records, none of which changed the outcome.)"
+    skipped = f"({note.skipped:,} more, with no decision among them.)"
     return [Step(note.ts, "skipped", "", skipped, {"records": note.skipped}), step]
 
 

@@ -13,7 +13,7 @@ from ninethirty.formats.writing import write_messages
 from ninethirty.market.messages import Event
 from ninethirty.stream.replay import Replay
 from ninethirty.summary import Summary
-from ninethirty_services.cli.console import JsonOption, results, warn
+from ninethirty_services.cli.console import JsonOption, counted, results, warn
 from ninethirty_services.cli.progress import progress_bar, total_bytes
 from ninethirty_services.cli.summary_view import print_summary
 
@@ -70,6 +70,7 @@ def replay(
             write_messages(out, events(), [*files, *([rulebook] if rulebook else [])])
     summary.finish(run.engines)
     if summary.late:
-        warn(f"{summary.late:,} records were out of time order, and were applied late")
+        first = f"; the first is {run.first_late}" if run.first_late else ""
+        warn(f"{counted(summary.late, 'record')} came out of time order and took effect late{first}")
     if not streams:
         print_summary(summary, run)

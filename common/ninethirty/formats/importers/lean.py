@@ -5,6 +5,7 @@ A bar gives its opening prices at its start time. Its sizes are its last ones, f
 
 import csv
 import lzma
+import os
 import re
 import zlib
 from array import array
@@ -60,7 +61,7 @@ class LeanDay:
         self.underlying = symbol.strip().upper()
         if not _SYMBOL.fullmatch(self.underlying):
             raise InputError(f"{shown(symbol)} is not a symbol, as GOOG and BRK.B are")
-        if not Path(folder).is_dir():
+        if not os.path.isdir(folder):
             raise InputError(
                 f"{folder}: no such folder; name Lean's data folder, which holds option/ and equity/"
             )
