@@ -45,6 +45,19 @@ class Auction:
     def executed(self) -> int:
         return self.volume + sum([route.size for route in self.routes])
 
+    def dearest_route(self) -> int:
+        """The most that a routed buyer paid."""
+        return max([NO_BID] + [route.price for route in self.routes if route.interest.side == BUY])
+
+    def cheapest_route(self) -> int:
+        """The least that a routed seller got."""
+        return min([NO_ASK] + [route.price for route in self.routes if route.interest.side == SELL])
+
+    def passes_over_the_book(self) -> bool:
+        """Whether an order was routed although a better price is left on the exchange."""
+        book = self.book
+        return bool(book.sells.through(self.dearest_route()) or book.buys.through(self.cheapest_route()))
+
     def trade(self, price: int, reason: str) -> None:
         buys, sells = self.book.buys.reaching(price), self.book.sells.reaching(price)
         volume = min(size_of(buys), size_of(sells))

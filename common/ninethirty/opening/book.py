@@ -76,7 +76,8 @@ class BookSide:
             if level.size and level.limit != market_limit(self.side):
                 if self.side == SELL:
                     return ticks.round_up(level.limit)
-                return NO_BID if 0 < level.limit < ticks.lowest() else ticks.round_down(level.limit)
+                if not 0 < level.limit < ticks.lowest():  # such a bid has no tick to show on
+                    return ticks.round_down(level.limit)
         return NO_BID if self.side == BUY else NO_ASK
 
 

@@ -8,7 +8,7 @@ from ninethirty.market.records import ClassDefinition, SeriesDefinition
 from ninethirty.market.symbols import default_root, expiry_of, format_symbol, root_of
 from ninethirty.opening.entry import Refusal
 from ninethirty.opening.floor import Floor
-from ninethirty.opening.obligations import Obligations
+from ninethirty.opening.obligations import Obligations, primaries_of
 from ninethirty.opening.process import OpeningProcess
 from ninethirty.opening.rules import Rules
 from ninethirty.opening.state import HALTED, OptionClass, Series
@@ -37,6 +37,7 @@ class Directory:
 
     def define_class(self, option_class: OptionClass, record: ClassDefinition) -> None:
         reappointed = record.appointments != option_class.definition.appointments
+        new_primary = primaries_of(record) != primaries_of(option_class.definition)
         option_class.definition = record
         option_class.unsampled = True
         self.set_ticks(option_class)
@@ -45,7 +46,10 @@ class Directory:
                 series.makers = [quote for quote in series.makers if quote.owner in record.appointments]
                 for quote in series.makers:
                     quote.role = record.appointments[quote.owner]
-                self._obligations.recount(series)
+                if new_primary:
+                    self._obligations.restart(series)
+                else:
+                    self._obligations.recount(series)
                 self._floor.touch(series)
 
     def define_series(self, record: SeriesDefinition) -> Refusal | None:

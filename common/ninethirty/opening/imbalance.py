@@ -32,23 +32,30 @@ class Shortfall:
 def best_opening(series: Series, rules: Rules, limits: PriceRange, indicated: int) -> Auction:
     """The opening that satisfies all marketable size or, failing that, executes the most.
 
-    The indicated price is tried first. An away price further into the range is taken only if it does better:
+    The indicated price is tried first. An away price in the range is taken only if it does better:
     otherwise a market order would be cancelled while another exchange offers to fill it.
     """
-    best = _open_toward(series, rules, limits, indicated)
-    for target in _away_targets(series, limits, indicated):
-        if best.satisfied:
-            break
+    best: Auction | None = None
+    for target in [indicated, *_away_targets(series, limits, indicated)]:
         attempt = _open_toward(series, rules, limits, target)
-        if attempt.satisfied or attempt.executed() > best.executed():
+        if attempt.passes_over_the_book():
+            continue
+        if attempt.satisfied:
+            return attempt
+        if best is None or attempt.executed() > best.executed():
             best = attempt
+    if best is None:
+        best = Auction(series, rules)
+        _trade(best, series, rules, limits, indicated)
+        _cancel_the_rest(best, limits)
     return best
 
 
 def zero_bid_opening(series: Series, rules: Rules, limits: PriceRange, book: Book) -> Auction | None:
     """Market sells that exceed all buy interest in a range from zero become sells at the lowest tick."""
     lowest = series.option_class.ticks.lowest()
-    if limits.low > 0 or limits.high < lowest or book.sells.market_size() <= size_of(book.buys.levels):
+    # A bid of 0.00 buys nothing, whatever its size.
+    if limits.low > 0 or limits.high < lowest or book.sells.market_size() <= size_of(book.buys.reaching(1)):
         return None
     auction = Auction(series, rules, market_sells_at=lowest)
     auction.route(SELL, lowest + 1, limits.high)
@@ -57,6 +64,8 @@ def zero_bid_opening(series: Series, rules: Rules, limits: PriceRange, book: Boo
         return None  # the lowest tick would trade through an away market
     auction.trade(lowest, "zero_bid")
     auction.route(SELL, lowest, lowest)
+    if not auction.volume:  # non-displayed penny orders may cross each other below the lowest tick
+        _trade(auction, series, rules, limits, lowest)
     _cancel_the_rest(auction, limits)
     return auction
 
@@ -68,9 +77,26 @@ def _open_toward(series: Series, rules: Rules, limits: PriceRange, target: int) 
     auction.route(BUY, target - 1, limits.low)
     auction.route(SELL, target + 1, limits.high)
 
-    # 2. Trade inside the range, through no away size that still stands.
+    # 2. Trade on the exchange.
+    _trade(auction, series, rules, limits, target)
+    if not auction.volume:  # the away size at the target may be all that stands in the way
+        _route_at(auction, limits, target)
+        _trade(auction, series, rules, limits, target)
+
+    # 3. Route to away markets at that price.
+    if auction.volume:
+        _route_at(auction, limits, auction.price)
+
+    # 4. Cancel what is left that crosses.
+    _cancel_the_rest(auction, limits)
+    return auction
+
+
+def _trade(auction: Auction, series: Series, rules: Rules, limits: PriceRange, target: int) -> None:
+    """Inside the range, through no away size that still stands, and at no better price than a route got."""
     market = auction.market()
-    low, high = max(limits.low, market.away_bid), min(limits.high, market.away_ask)
+    low = max(max(limits.low, market.away_bid), auction.dearest_route())
+    high = min(min(limits.high, market.away_ask), auction.cheapest_route())
     found = rules.pricing.discover(auction.book, low, high, series.option_class.ticks, market)
     if found is not None:
         fewest = found.steps[1]
@@ -79,14 +105,10 @@ def _open_toward(series: Series, rules: Rules, limits: PriceRange, target: int) 
         else:
             auction.trade(found.match.price, found.reason())
 
-    # 3. Route to away markets at that price.
-    price = auction.price if auction.volume else target
+
+def _route_at(auction: Auction, limits: PriceRange, price: int) -> None:
     auction.route(BUY, price, limits.low)
     auction.route(SELL, price, limits.high)
-
-    # 4. Cancel what is left that crosses.
-    _cancel_the_rest(auction, limits)
-    return auction
 
 
 def _cancel_the_rest(auction: Auction, limits: PriceRange) -> None:
@@ -103,9 +125,11 @@ def _cancel_the_rest(auction: Auction, limits: PriceRange) -> None:
 
 def _away_targets(series: Series, limits: PriceRange, indicated: int) -> list[int]:
     ticks = series.option_class.ticks
-    above = [ticks.round_up(quote.ask) for quote in series.aways if indicated < quote.ask <= limits.high]
-    below = [ticks.round_down(quote.bid) for quote in series.aways if limits.low <= quote.bid < indicated]
-    targets = {price for price in above + below if max(limits.low, 1) <= price <= limits.high}
+    prices = [quote.bid for quote in series.aways] + [quote.ask for quote in series.aways]
+    on_tick = [ticks.round_down(price) for price in prices] + [ticks.round_up(price) for price in prices]
+    targets = {
+        price for price in on_tick if price != indicated and max(limits.low, 1) <= price <= limits.high
+    }
     return sorted(targets, key=lambda price: (abs(price - indicated), price))
 
 

@@ -3,6 +3,7 @@
 from typing import Final, final
 
 from ninethirty.market.events import ObligationMissed
+from ninethirty.market.records import ClassDefinition
 from ninethirty.market.symbols import expiry_of
 from ninethirty.opening.floor import Floor
 from ninethirty.opening.quotes import LMM, PLMM, RMM, AppointedQuote, has_valid_width, sides_quoted
@@ -10,6 +11,10 @@ from ninethirty.opening.rules import Rules
 from ninethirty.opening.state import OptionClass, Series
 
 _SAMPLE_RULES: Final = {PLMM: "604(e)(1)(ii)", LMM: "604(e)(2)(ii)", RMM: "604(e)(3)(i)"}
+
+
+def primaries_of(definition: ClassDefinition) -> list[str]:
+    return sorted([maker for maker, role in definition.appointments.items() if role == PLMM])
 
 
 @final
@@ -34,7 +39,7 @@ class Obligations:
                 )
 
     def restart(self, series: Series) -> None:
-        """Count the quotes that stand as newly submitted: after a halt, or when roles change."""
+        """Count the quotes that stand as newly submitted: after a halt, or when the PLMM changes."""
         series.plmm_was_valid = False
         self.recount(series)
 
@@ -46,7 +51,7 @@ class Obligations:
     def deadline(self, option_class: OptionClass) -> None:
         """503(e)(5), which speaks of equity option classes only."""
         definition = option_class.definition
-        primaries = sorted([maker for maker, role in definition.appointments.items() if role == PLMM])
+        primaries = primaries_of(definition)
         short = [series for series in option_class.series() if not series.plmm_was_valid]
         if primaries and short and definition.kind != "index":
             owed = option_class.size()

@@ -72,7 +72,13 @@ class OpeningProcess:
             self._wait(series, "no_trigger", market)
             return
 
-        # 503(f)(2), for a market that passes 503(e)(7)
+        # 503(e)(7). The orders are not looked at while the market allows no kind of opening.
+        refusal = rules.width.refusal(series.option_class, market)
+        if refusal != PASSES and not rules.width.allows_auction(series.option_class, market):
+            self._wait(series, refusal, market)
+            return
+
+        # 503(f)(2)
         orders = series.orders
         if orders is None:
             crossed = market.maker_bid >= market.maker_ask
@@ -82,8 +88,7 @@ class OpeningProcess:
         if auction_due and self._hold_auction(series, trigger, market):
             return
 
-        # 503(e)(7), then 503(f)(1)
-        refusal = rules.width.refusal(series.option_class, market)
+        # 503(f)(1)
         if refusal != PASSES:
             self._wait(series, refusal, market)
         elif orders is None:
@@ -101,8 +106,10 @@ class OpeningProcess:
         if market.composite_ask == NO_ASK:  # only under a user's rulebook with no width check
             self._wait(series, "no_range", market)
             return True
-        auction = Auction(series, rules)
         limits = rules.range.of(series, market)
+        if limits.low > limits.high and series.reason == "no_range" and not rests:
+            return True  # every record would otherwise build the whole book again
+        auction = Auction(series, rules)
         found = rules.pricing.discover(
             auction.book, limits.low, limits.high, series.option_class.ticks, market
         )

@@ -23,7 +23,7 @@ class Starter:
         self._obligations = obligations
 
     def underlying_quote(self, option_class: OptionClass, quote: UnderlyingQuote) -> None:
-        if quote.primary and self._awaits_signal(option_class):
+        if quote.primary and self._awaits_signal(option_class, quote):
             start = option_class.start
             start.quoted = True
             start.underlying_bid = quote.bid or NO_BID
@@ -31,7 +31,7 @@ class Starter:
             self._observed(option_class, quote, self._rules.signal.on_quote(start))
 
     def underlying_trade(self, option_class: OptionClass, trade: UnderlyingTrade) -> None:
-        if trade.primary and self._awaits_signal(option_class):
+        if trade.primary and self._awaits_signal(option_class, trade):
             option_class.start.traded = True
             self._observed(option_class, trade, self._rules.signal.on_trade(option_class.start, trade.price))
 
@@ -76,8 +76,11 @@ class Starter:
                 self._process.resume(series)
                 self._obligations.restart(series)
 
-    def _awaits_signal(self, option_class: OptionClass) -> bool:
-        return option_class.start.signal_at == NEVER and not option_class.halted and self._floor.is_trading()
+    def _awaits_signal(self, option_class: OptionClass, record: Message) -> bool:
+        if option_class.start.signal_at != NEVER or option_class.halted:
+            return False
+        # A record that arrives late is applied now, but one stamped before 09:30 is still no signal.
+        return self._floor.is_trading() and record.ts >= self._floor.session.opens
 
     def _observed(self, option_class: OptionClass, record: Message, is_signal: bool) -> None:
         self._floor.touch_class(option_class)
