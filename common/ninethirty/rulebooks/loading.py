@@ -1,7 +1,9 @@
 """Reading a rulebook: a shipped one by name, or a user's file that extends one."""
 
 import os
+import re
 import tomllib
+from collections.abc import Iterator
 from decimal import Decimal
 from difflib import get_close_matches
 from functools import cache
@@ -39,14 +41,14 @@ def rulebook_from(settings: Settings, place: str = "rulebook") -> Rulebook:
     return _validated(_extended(settings, place, Path(), 0), place)
 
 
-def _settings(name_or_file: str | Path, folder: Path, depth: int) -> Settings:
+def _settings(name_or_file: str | Path, folder: Path, depth: int, named_in: str = "") -> Settings:
     name = str(name_or_file).strip().lower()
     if isinstance(name_or_file, str) and name in shipped_rulebooks():
         return _shipped(name)
     path = folder / name_or_file
     if not os.path.exists(path):
         raise InputError(
-            f"{path}: no such rulebook file; the shipped ones are {', '.join(shipped_rulebooks())}"
+            f"{named_in}{path}: no such rulebook file; the shipped ones are {', '.join(shipped_rulebooks())}"
         )
     if depth > _MAX_DEPTH:
         raise InputError(f"{path}: extends: the rulebooks extend each other in a circle")
@@ -55,8 +57,12 @@ def _settings(name_or_file: str | Path, folder: Path, depth: int) -> Settings:
         for number, line in file.lines():
             if number > _MAX_LINES:
                 raise InputError(f"{path}: a rulebook may have at most {_MAX_LINES:,} lines")
-            lines.append(line)
-    own = {"name": path.stem[:64], "description": ""} | _parsed("".join(lines), str(path))
+            # Settings copied from a web page bring its fence and its no-break spaces along.
+            lines.append("\n" if line.startswith("```") else line.replace("\xa0", " "))
+    own = _parsed("".join(lines), str(path))
+    if not own:
+        raise InputError(f"{path}: it holds no settings")
+    own = {"name": path.stem[:64], "description": ""} | own
     return _extended(own, str(path), path.parent, depth)
 
 
@@ -68,9 +74,15 @@ def _shipped(name: str) -> Settings:
 
 def _parsed(text: str, place: str) -> Settings:
     try:
-        return _lower_keys(tomllib.loads(text, parse_float=Decimal))
-    except (ValueError, ArithmeticError, RecursionError) as error:
+        settings = _lower_keys(tomllib.loads(text, parse_float=Decimal))
+        repr(settings)  # fails now, and not inside a message, if a value cannot be quoted
+    except tomllib.TOMLDecodeError as error:
         raise InputError(f"{place}: not TOML: {error}") from None
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    except (ValueError, ArithmeticError, RecursionError):
+        raise InputError(f"{place}: a number is too long or nesting is too deep") from None
+    return settings
 
 
 def _lower_keys(settings: Settings) -> Settings:
@@ -84,13 +96,13 @@ def _lower_keys(settings: Settings) -> Settings:
 
 
 def _extended(own: Settings, place: str, folder: Path, depth: int) -> Settings:
-    if own.get("format", FORMAT) != FORMAT:
+    if str(own.get("format", FORMAT)) != str(FORMAT):
         raise InputError(f"{place}: format: this release reads format {FORMAT}, not {shown(own['format'])}")
     parent = own.get("extends", DEFAULT_RULEBOOK)
     if not isinstance(parent, str):
         raise InputError(f"{place}: extends: give a rulebook's name or a file's path")
-    changes = {key: value for key, value in own.items() if key != "extends"}
-    return _merged(_settings(parent, folder, depth + 1), changes)
+    changes = {key: value for key, value in own.items() if key not in ("format", "extends")}
+    return _merged(_settings(parent, folder, depth + 1, f"{place}: extends: "), changes)
 
 
 def _merged(base: Settings, changes: Settings) -> Settings:
@@ -108,9 +120,12 @@ def _validated(settings: Settings, place: str) -> Rulebook:
         error = errors.errors()[0]
     where = error["loc"]
     setting = "".join(f" row {part + 1}" if isinstance(part, int) else f".{part}" for part in where[:4])
+    setting = re.sub(r"( row [0-9]+) row", r"\1, value", setting)
     cause = error["msg"].removeprefix("Value error, ")
     if error["type"] == "extra_forbidden":
         cause = "no such setting" + _nearest_setting(where)
+    elif error["type"] == "model_type":
+        cause = "it must be a section, with settings of its own"
     raise InputError(f"{place}: {setting.lstrip('.')}: {cause}")
 
 
@@ -118,5 +133,16 @@ def _nearest_setting(where: tuple[int | str, ...]) -> str:
     section: Any = _shipped(DEFAULT_RULEBOOK)
     for part in where[:-1]:
         section = section.get(part) if isinstance(section, dict) else None
+    homes = list(_sections_with(where[-1], _shipped(DEFAULT_RULEBOOK), ""))
+    if len(homes) == 1:
+        return f" here; it belongs {f'under [{homes[0]}]' if homes[0] else 'above the first section'}"
     close = get_close_matches(str(where[-1]), list(section), n=1) if isinstance(section, dict) else []
     return f"; nearest is {close[0]!r}" if close else ""
+
+
+def _sections_with(setting: int | str, section: Settings, name: str) -> Iterator[str]:
+    for key, value in section.items():
+        if key == setting:
+            yield name
+        elif isinstance(value, dict):
+            yield from _sections_with(setting, value, f"{name}.{key}".lstrip("."))

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from ninethirty.market.times import MILLISECOND, SECOND
-from ninethirty.rulebooks.values import Duration, Price, PriceRows, Section
+from ninethirty.rulebooks.values import ANY_CASE, Duration, Price, PriceRows, Section
 
 LONGEST_PAUSE = 500 * MILLISECOND
 
@@ -54,20 +54,22 @@ class ObligationSettings(Section):
 
 
 class OpeningSettings(Section):
-    signal: Literal["quote_or_trade", "quote_and_trade", "trade_within_quote"]
+    signal: Annotated[Literal["quote_or_trade", "quote_and_trade", "trade_within_quote"], ANY_CASE]
     signal_timeout: Duration
     pause: Duration
     delay: Duration
-    trigger: Literal["quotes", "valid_width_quotes", "underlying"]
+    trigger: Annotated[Literal["quotes", "valid_width_quotes", "underlying"], ANY_CASE]
     any_maker_after: Duration
     valid_width: Price
-    width_check: Literal["composite", "uncrossed_composite", "auction_or_nbbo", "none"]
+    width_check: Annotated[Literal["composite", "uncrossed_composite", "auction_or_nbbo", "none"], ANY_CASE]
     max_composite_width: PriceRows
-    range: Literal["expanded_quote_range", "valid_width_quotes", "collar", "composite_market"]
+    range: Annotated[
+        Literal["expanded_quote_range", "valid_width_quotes", "collar", "composite_market"], ANY_CASE
+    ]
     range_amounts: PriceRows
-    price: Literal["fewest_unfilled", "least_imbalance"]
-    allocation: Literal["pro_rata", "price_time"]
-    leftovers: Literal["imbalance_process", "rest"]
+    price: Annotated[Literal["fewest_unfilled", "least_imbalance"], ANY_CASE]
+    allocation: Annotated[Literal["pro_rata", "price_time"], ANY_CASE]
+    leftovers: Annotated[Literal["imbalance_process", "rest"], ANY_CASE]
     protect_away_markets: bool
     imbalance: ImbalanceSettings
     obligations: ObligationSettings

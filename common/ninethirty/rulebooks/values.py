@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import Annotated
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainSerializer
 
 from ninethirty.market.prices import format_price, parse_price
 from ninethirty.market.times import DAY, format_duration, parse_duration
@@ -21,7 +21,16 @@ def _rising_from_zero(rows: list[tuple[int, int]]) -> list[tuple[int, int]]:
     return rows
 
 
+def _duration(value: object) -> int:
+    length = parse_duration(value)
+    if length > DAY:
+        raise ValueError("it may be at most 1d")
+    return length
+
+
+ANY_CASE = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
+
 Price = Annotated[int, BeforeValidator(parse_price), PlainSerializer(format_price)]
-Duration = Annotated[int, Field(le=DAY), BeforeValidator(parse_duration), PlainSerializer(format_duration)]
+Duration = Annotated[int, BeforeValidator(_duration), PlainSerializer(format_duration)]
 Symbol = Annotated[str, AfterValidator(lambda text: text.strip().upper())]
 PriceRows = Annotated[list[tuple[Price, Price]], AfterValidator(_rising_from_zero)]
