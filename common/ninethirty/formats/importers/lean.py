@@ -37,7 +37,8 @@ MAX_BARS: Final = 20_000_000
 
 _SYMBOL: Final = re.compile(r"[A-Z0-9][A-Z0-9.]{0,15}")
 _SERIES_FILE: Final = re.compile(r"([0-9]{8})_.+_(call|put)_([0-9]{1,12})_([0-9]{8})\.csv")
-_WHOLE: Final = re.compile(r"([0-9]{1,18})(?:\.0{1,2})?")
+# pandas adds the .0. Any other decimals may be dollars, and a spreadsheet's 4.48E+06 has lost digits.
+_WHOLE: Final = re.compile(r"([0-9]{1,18})(?:\.0)?")
 _ZIP_ERRORS: Final = (BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, ValueError)
 
 # The columns that are read, each with its limit. Lean's prices are in ten-thousandths, as ours are.
@@ -158,23 +159,18 @@ class LeanDay:
             raise InputError(f"{name}: {error}") from None
 
     def _rows(self, file: InputFile, columns: Columns) -> Iterator[list[int]]:
-        """The columns' values in each bar. A blank cell is zero."""
-        width = columns[-1][0] + 1
+        width, begun = columns[-1][0] + 1, False
         for number, line in file.lines():
             self._bars += 1
             if self._bars > MAX_BARS:
                 raise InputError(f"{file.name}:{number}: a day may have at most {MAX_BARS:,} bars")
             cells = _cells(line)
-            if not any(cells):
+            is_title = not begun and not cells[0][:1].isdigit() and sum(map(bool, cells)) <= 2
+            if is_title or not any(cells) or line.startswith("```"):
                 continue
+            begun = True
             try:
-                if len(cells) < width or any(cells[width:]):
-                    raise InputError(
-                        f"the row has {len(cells)} cells, and a Lean bar of this kind has {width}"
-                    )
-                if not cells[0]:
-                    raise InputError("the row has no time")
-                yield [_whole(cells[place], name, limit) for place, name, limit in columns]
+                yield _bar(cells, columns, width)
             except InputError as error:
                 raise InputError(f"{file.name}:{number}: {error}") from None
 
@@ -207,9 +203,22 @@ def _cells(line: str) -> list[str]:
         return line.rstrip("\n").split(",")
     separator = max(",;\t|", key=line.count)
     try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     except csv.Error:
         return [line]
+    return [cell.strip() for cell in cells] or [""]
+
+
+def _bar(cells: list[str], columns: Columns, width: int) -> list[int]:
+    """The columns' values. An absent side is blank, and gives zeros."""
+    if len(cells) < width or any(cells[width:]):
+        raise InputError(f"a Lean bar of this kind has {width} cells, and the row has {len(cells)}")
+    if not cells[0]:
+        raise InputError("the row has no time")
+    for (price, _, _), (size, name, _) in zip(columns[1::2], columns[2::2], strict=True):
+        if cells[price] and not cells[size]:
+            raise InputError(f"the row has a price and no {name}")
+    return [_whole(cells[place], name, limit) for place, name, limit in columns]
 
 
 def _whole(cell: str, name: str, limit: int) -> int:
