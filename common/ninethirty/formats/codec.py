@@ -73,7 +73,7 @@ class _Reader:
     """Reads values written with one schema into today's message class."""
 
     def __init__(self, target: MessageSchema, writer: Any) -> None:
-        self.same = single_object_header(writer) == target.header
+        self.same = writer is target.avro or single_object_header(writer) == target.header
         self.name = target.name
         self.fields: list[Field] = target.fields
         self.message_class = target.message_class
