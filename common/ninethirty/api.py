@@ -43,6 +43,7 @@ from ninethirty.market.records import (
 )
 from ninethirty.market.times import format_time, parse_time
 from ninethirty.rulebooks import Rulebook, load_rulebook
+from ninethirty.simulation import simulate
 from ninethirty.stream.exchange import Engine
 from ninethirty.stream.replay import replay
 from ninethirty.wording.explanation import Explanation, explain
@@ -100,6 +101,7 @@ __all__ = [
     "parse_time",
     "read_records",
     "replay",
+    "simulate",
     "to_json",
     "write_messages",
 ]
