@@ -56,9 +56,11 @@ def test_a_late_record_takes_effect_now_and_is_counted(day):
 
 
 @pytest.mark.parametrize("then", ["09:29:30", "09:28"])
-@pytest.mark.parametrize("merged", [False, True])
-def test_a_record_far_in_the_future_is_rejected_and_leaves_the_clock_alone(day, other, then, merged):
-    day.quote("09:29", "1.00 x 1.20").quote("2062-06-22T09:29", "1.00 x 9.00").away(
+@pytest.mark.parametrize(("merged", "wrong_day"), [(False, "2062-06-22"), (True, "2026-06-24")])
+def test_a_record_far_in_the_future_is_rejected_and_leaves_the_clock_alone(
+    day, other, then, merged, wrong_day
+):
+    day.quote("09:29", "1.00 x 1.20").quote(f"{wrong_day}T09:29", "1.00 x 9.00").away(
         then, "1.00 x 9.00"
     ).signal()
 
@@ -66,6 +68,16 @@ def test_a_record_far_in_the_future_is_rejected_and_leaves_the_clock_alone(day, 
 
     assert (rejected.reason, rejected.source) == ("far_future", f"{day.path}:4")
     assert (format_clock(event.ts), event.ask) == ("09:30:00.500", 12_000)
+
+
+@pytest.mark.parametrize(
+    ("years", "rejected"), [([2062, 2026, 2026], [1]), ([2026, 2006, 2026], []), ([2026, 2026, 2006], [])]
+)
+def test_the_first_record_is_held_to_the_next_two(other, years, rejected):
+    for year in years:
+        other.add(f"{year}-06-22T09:00", "clock")
+
+    assert [event.source for event in replay(other.path)] == [f"{other.path}:{line}" for line in rejected]
 
 
 def test_a_long_gap_that_later_records_bear_out_is_no_fault(day):

@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator
 from heapq import merge
+from itertools import chain, islice
 from typing import Final, final
 
 from ninethirty.errors import InputError
 from ninethirty.formats.schemas import MESSAGE_CLASSES
-from ninethirty.formats.topics import OPENING_EVENTS, rank_of, topics_of
+from ninethirty.formats.topics import FIRST_MARKET_RANK, OPENING_EVENTS, rank_of, topics_of
 from ninethirty.market.limits import MAX_TIED_RECORDS
 from ninethirty.market.messages import Message
 from ninethirty.market.times import DAY
 
 # A record this far ahead of those on both sides of it has a wrong time, and must not move the clock.
+# Quotes, trades and orders come densely, so they get the day that the live agent gives them.
 FAR_FUTURE: Final = 366 * DAY
+_MARKET_FAR_FUTURE: Final = DAY
 
 _RANKS: Final[dict[object, int]] = {
     message_class: rank_of(topics_of(name)[0])
@@ -43,12 +46,18 @@ class Entry:
 def break_ties(entries: Iterator[Entry]) -> Iterator[Entry]:
     """Order each run of equal times by topic, and mark a run that is far in the future."""
     tied: list[Entry] = []
-    previous = current = 0
+    # Nothing stands before the first record, so the third is its other neighbour.
+    head = list(islice(entries, 3))
+    times = [entry.record.ts for entry in head]
+    previous = times[0] if times else 0
+    if len(times) == 3 and times[0] > max(times[1], times[2]):
+        previous = times[2]
+    current = 0
     in_order = True
-    for entry in entries:
+    for entry in chain(head, entries):
         ts = entry.record.ts
         if ts != current:
-            if previous and max(previous, ts) < current - FAR_FUTURE:
+            if ts < current and max(previous, ts) < current - _leeway(tied):
                 for spike in tied:
                     spike.far_future = True
             else:
@@ -78,6 +87,10 @@ def break_ties(entries: Iterator[Entry]) -> Iterator[Entry]:
 def merge_entries(streams: list[Iterator[Entry]]) -> Iterator[Entry]:
     """Merge ordered streams by time, then topic, then their place in the list."""
     return streams[0] if len(streams) == 1 else iter(merge(*streams, key=_merge_key))
+
+
+def _leeway(tied: list[Entry]) -> int:
+    return _MARKET_FAR_FUTURE if all(entry.rank >= FIRST_MARKET_RANK for entry in tied) else FAR_FUTURE
 
 
 def _rank(entry: Entry) -> int:

@@ -68,9 +68,7 @@ class Replay:
         for entry in entries:
             rejected: Rejected | None
             if entry.far_future:
-                detail = (
-                    f"it is stamped {format_time(entry.record.ts)}, over a year after the records around it"
-                )
+                detail = f"it is stamped {format_time(entry.record.ts)}, long after the records around it"
                 rejected = opening.reject(entry.record, Refusal("far_future", "limit", detail))
             elif entry.record.ts > self._limit(entry.record.ts, entry.rank >= FIRST_MARKET_RANK):
                 yield from engine.advance(self._limit(0, False))
