@@ -1,8 +1,8 @@
 """Rule 503(f)(2) by brute force: every cent is tried against every order. No code is the engine's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from math import floor
+from math import floor, inf
 
 from tests.opening.naive_start import CBOE_WIDTHS, band, best, valid_width
 
@@ -19,6 +19,10 @@ class Interest:
 
     def accepts(self, price):
         return self.price is None or (self.price >= price if self.side == "buy" else self.price <= price)
+
+    def eagerness(self):
+        """Sorts the best price first."""
+        return -inf if self.price is None else -self.price if self.side == "buy" else self.price
 
     def through(self, price):
         return self.accepts(price) and self.price != price
@@ -113,12 +117,12 @@ def fills(book, side, price, volume, price_time):
     """Contracts for each name on one side. `book` is in time order."""
 
     def rank(each):
-        better = float("-inf") if each.price is None else -each.price if side == "buy" else each.price
+        better = each.eagerness()
         if price_time:
             return better, "quote" in each.standing
         return better, {"priority_customer": 0, "priority_quote": 1}.get(each.standing, 2)
 
-    eligible = [each for each in book if each.side == side and each.accepts(price)]
+    eligible = [each for each in book if each.side == side and each.size and each.accepts(price)]
     given = {}
     for place in sorted(set(map(rank, eligible))):
         group = [each for each in eligible if rank(each) == place]
@@ -139,3 +143,41 @@ def fills(book, side, price, volume, price_time):
             if size:
                 given[each.name] = given.get(each.name, 0) + size
     return given
+
+
+def final_step(book, routable, away, price):
+    """(vii)(B)5 at one price: (contracts executed, whether any marketable size is left).
+
+    None if the exchange would not trade there. `away` gives each side the (price, size) that it can route to.
+    """
+    left = {side: [replace(each) for each in book if each.side == side] for side in away}
+    executed = 0
+
+    def route(side, wanted):
+        nonlocal executed
+        sign, standing = 1 if side == "buy" else -1, []
+        for shown, size in sorted(away[side], key=lambda quote: sign * quote[0]):
+            if wanted(sign * (price - shown)):
+                for each in best_first(left[side]):
+                    if each.name in routable and each.accepts(shown):
+                        part = min(size, each.size)
+                        each.size, size, executed = each.size - part, size - part, executed + part
+                standing.append(size)
+        return any(standing)
+
+    if any(route(side, lambda better_by: better_by > 0) for side in away):
+        return None
+    volume = matched(left["buy"] + left["sell"], price)
+    if not volume:
+        return None
+    for side in away:
+        owed = fills(left[side], side, price, volume, price_time=False)
+        for each in best_first(left[side]):
+            part = min(owed.get(each.name, 0), each.size)
+            each.size, owed[each.name] = each.size - part, owed.get(each.name, 0) - part
+        route(side, lambda better_by: better_by == 0)
+    return executed + volume, any(each.size and each.through(price) for side in away for each in left[side])
+
+
+def best_first(side):
+    return sorted(side, key=lambda each: (each.eagerness(), each.standing != "priority_customer"))

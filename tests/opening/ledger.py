@@ -38,13 +38,17 @@ class Ledger:
         ]
         return [market for market in markets if market != (None, None)]
 
+    def away_size(self, side):
+        """The (price, size) of each away quote that an order on `side` could take."""
+        return [tuple(each[side]) for each in self.away.values() if all(each[side])]
+
     def abbo(self):
         return best(self.away_markets())
 
     def take(self, name, side, size, price=None):
         """Use up a name's best interest, and give what it touched. Every part must accept `price`."""
         own = [each for each in self.resting(side) if each.name == name]
-        own.sort(key=lambda each: (each.price or 0) * (-1 if side == "buy" else 1))
+        own.sort(key=Interest.eagerness)
         touched = []
         for each in own:
             if size:

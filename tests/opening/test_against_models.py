@@ -100,6 +100,32 @@ def test_miax_price_volume_and_allocation_equal_brute_force(rulebook):
     assert reached >= steps | {"imbalance", "(A)1", "(A)2", "(B)1", "(B)3"}
 
 
+@pytest.mark.parametrize("rulebook", ["miax", "miax-2019"])
+def test_no_price_in_the_range_would_do_better_than_the_final_step(rulebook):
+    reached = set()
+
+    def check(chance):
+        records = one_book(chance)
+        events = run(rulebook, records, OPENS + 10 * SECOND)
+        ledger, last = Ledger(records), events[-1]
+        # The zero-bid exception fixes its own price.
+        if last.rule != "503(f)(2)(vii)(B)5" or last.range_low == 0:
+            return
+        routable = {name for name, order in ledger.orders.items() if order.routable}
+        away = {side: ledger.away_size(side) for side in ("buy", "sell")}
+        executed = sum(event.size for event in events if event.type in ("trade", "route"))
+        for price in brute.candidates(ledger.book, last.range_low, last.range_high, records[0].penny):
+            if other := brute.final_step(ledger.book, routable, away, price):
+                contracts, leaves_size = other
+                assert leaves_size, f"routing at {price} would have satisfied everyone"
+                assert contracts <= executed, f"{price} would have executed more"
+                reached.add(last.price_reason)
+
+    for_seeds(400, check)
+
+    assert reached >= {"away_price", "midpoint"}
+
+
 @pytest.mark.parametrize("rulebook", ["cboe", "nyse-american"])
 def test_other_venues_price_volume_and_allocation_equal_brute_force(rulebook):
     reached = set()

@@ -1,6 +1,7 @@
 """What holds of every opening, checked from the records and events alone."""
 
 import pytest
+from hypothesis import note
 
 from ninethirty import Codec, Engine, from_json, to_json
 from ninethirty.formats.state import StateWriter, load_snapshot
@@ -21,7 +22,7 @@ def to_tick(price, step, penny):
 
 def opening_of(rulebook, records):
     """The records that were accepted before the series opened, and all events."""
-    run(rulebook, records, OPENS + 20 * SECOND)  # for the notes that a failure prints
+    note("\n".join(map(repr, records)))
     engine, accepted, events = Engine(rulebook_named(rulebook)), [], []
     for record in records:
         events += engine.advance(record.ts)

@@ -71,6 +71,20 @@ def test_503_f_2_vii_b_1_to_4_routing_waits_for_the_route_timer(market):
     ]
 
 
+def test_routing_leaves_the_exchanges_size_to_an_order_that_cannot_route(market):
+    market.quote("PLMM", "1.00 x 1.20")
+    market.away("CBOE", "1.00 x 1.20")
+    market.order("travels", "buy 10 at market")
+    market.order("stays_here", "buy 10 at market", routable=False)
+
+    assert story(market.open()) == [
+        ROUNDS[0],
+        "09:30:02.500 travels routes 10 to CBOE at 1.20",
+        "09:30:02.500 stays_here buys 10 from PLMM at 1.25",
+        "09:30:02.500 opens with 10 at 1.25",
+    ]
+
+
 def test_an_away_quote_that_leaves_during_the_route_timer_brings_the_next_round(market):
     short_of_sellers(market).away("CBOE", "1.00 x 1.15 (15)")
     market.underlying_opens()
@@ -143,6 +157,50 @@ def test_503_f_2_vii_b_5_with_no_trade_what_crosses_the_range_is_cancelled(marke
     market.order("b", "buy 5 at market", routable=False)
 
     assert outcome(market.open()) == ["b has 5 cancelled: crosses_range", "opens"]
+
+
+def test_the_exchange_trades_alone_when_every_route_would_pass_over_its_book():
+    market = Market(non_displayed_penny=True)
+    market.quote("PLMM", "none x 0.10 (15)")
+    market.away("CBOE", "none x 0.03 (50)")
+    market.order("s", "sell 5 at 0.02")
+    market.order("b", "buy 20 at market")
+
+    assert outcome(market.open()) == [
+        "b buys 5 from s at 0.02",
+        "b has 15 cancelled: crosses_opening_price",
+        "opens with 5 at 0.02",
+    ]
+
+
+def test_the_exchange_trades_once_routing_has_cleared_the_away_size_in_its_way(market):
+    market.quote("PLMM", "1.00 x 1.40")
+    market.away("CBOE", "1.00 x 1.20 (5)")
+    market.order("travels", "buy 5 at 1.20")
+    market.order("stays_here", "buy 5 at 1.25", routable=False)
+    market.order("s", "sell 5 at 1.25")
+
+    assert outcome(market.open()) == [
+        "travels routes 5 to CBOE at 1.20",
+        "stays_here buys 5 from s at 1.25",
+        "opens with 5 at 1.25",
+    ]
+
+
+def test_an_order_outside_the_range_is_routed_to_an_away_price_that_it_crosses(market):
+    market.quote("PLMM", "1.00 x 1.10")
+    market.away("CBOE", "1.30 x none")
+    market.order("b", "buy 10 at market")
+    market.order("s", "sell 10 at 1.25")
+
+    events = market.open()
+
+    assert outcome(events) == [
+        "s routes 10 to CBOE at 1.30",
+        "b buys 10 from PLMM at 1.20",
+        "opens with 10 at 1.20",
+    ]
+    assert events[-1].range == "1.20 to 1.20"
 
 
 def test_the_timers_and_the_number_of_rounds_are_settings():

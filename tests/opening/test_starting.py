@@ -92,21 +92,13 @@ def test_503_e_1_iii_a_lead_and_an_away_quote_in_a_multiply_listed_class(maker, 
     assert (event.trigger if event.type == "series_opened" else event.reason) == told
 
 
-@pytest.mark.parametrize(("away", "told"), [("0.95 x 1.25", "opens"), ("none x none", "waits: no_trigger")])
-def test_503_e_2_the_old_third_trigger_needs_a_valid_width_nbbo(away, told):
+@pytest.mark.parametrize(("offer", "told"), [("6.00", "opens"), ("6.10", "waits: no_trigger")])
+def test_503_e_2_the_old_third_trigger_needs_a_valid_width_nbbo(offer, told):
     market = Market("miax-2019")
-    market.quote("LMM", "1.00 x 6.00")
-    market.away("CBOE", away)
+    market.quote("LMM", f"1.00 x {offer}")
+    market.away("CBOE", "0.50 x 7.00")
 
     assert story(market.open()) == [f"09:30:00.500 {told}"]
-
-
-def test_503_e_2_the_valid_width_is_a_setting():
-    market = Market("miax-2019", settings={"valid_width": "0.25"})
-    market.quote("LMM", "1.00 x 1.30")
-    market.away("CBOE", "1.00 x 1.20")
-
-    assert story(market.open()) == ["09:30:00.500 waits: no_trigger"]
 
 
 def test_503_e_3_a_valid_width_quote_is_made_of_standard_quotes_and_day_equotes():

@@ -65,13 +65,16 @@ class Auction:
             self.price, self.price_reason, self.volume = price, reason, volume
             self._pair(self._fill(buys, volume), self._fill(sells, volume))
 
-    def route(self, side: int, worst: int, orders_from: int) -> None:
-        """Send routable orders that reach `orders_from` to away prices no worse than `worst`, best first."""
+    def route(self, side: int, worst: int) -> None:
+        """Send routable orders to away prices no worse than `worst`, best first."""
+        self._route(self.book.on(side).levels, side, worst)
+
+    def _route(self, levels: list[Level], side: int, worst: int) -> None:
         offers = [quote for quote in self._aways if side * _away_price(quote, side) <= side * worst]
         offers = [quote for quote in offers if _away_size(quote, side)]
         offers.sort(key=lambda quote: (side * _away_price(quote, side), quote.owner))
-        for level in self.book.on(side).reaching(orders_from):
-            if not offers:
+        for level in levels:
+            if not offers or side * _away_price(offers[0], side) > side * level.limit:
                 return
             # Priority Customers first, as on the exchange. The sort is stable, so time breaks ties.
             for interest in sorted(level.interests, key=lambda interest: interest.priority):
@@ -89,11 +92,12 @@ class Auction:
         """503(f)(1): cancel non-routable orders that cross the ABBO, and route the routable ones."""
         for side, away in [(BUY, market.away_ask), (SELL, market.away_bid)]:
             if NO_BID < away < NO_ASK:
-                for level in self.book.on(side).through(away):
+                crossing = self.book.on(side).through(away)
+                for level in crossing:
                     for interest in level.interests:
                         if interest.quote is None and not interest.routable:
                             self._cancel(level, interest, "crosses_abbo")
-                self.route(side, market_limit(side), away + side)
+                self._route(crossing, side, market_limit(side))
 
     def cancel_through(self, side: int, price: int, reason: str) -> None:
         """Cancel what is left that is priced through `price`, market orders included."""

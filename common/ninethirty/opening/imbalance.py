@@ -33,11 +33,14 @@ def best_opening(series: Series, rules: Rules, limits: PriceRange, indicated: in
     """The opening that satisfies all marketable size or, failing that, executes the most.
 
     The indicated price is tried first. An away price in the range is taken only if it does better:
-    otherwise a market order would be cancelled while another exchange offers to fill it.
+    otherwise a market order would be cancelled while another exchange offers to fill it. Last comes routing
+    at such a price ahead of the trade, which leaves the exchange's size to interest that cannot route.
     """
+    aways = _away_targets(series, limits, indicated)
+    plans = [(indicated, False)] + [(price, False) for price in aways if price != indicated]
     best: Auction | None = None
-    for target in [indicated, *_away_targets(series, limits, indicated)]:
-        attempt = _open_toward(series, rules, limits, target)
+    for target, routes_first in plans + [(price, True) for price in aways]:
+        attempt = _open_toward(series, rules, limits, target, routes_first)
         if attempt.passes_over_the_book():
             continue
         if attempt.satisfied:
@@ -58,34 +61,38 @@ def zero_bid_opening(series: Series, rules: Rules, limits: PriceRange, book: Boo
     if limits.low > 0 or limits.high < lowest or book.sells.market_size() <= size_of(book.buys.reaching(1)):
         return None
     auction = Auction(series, rules, market_sells_at=lowest)
-    auction.route(SELL, lowest + 1, limits.high)
+    auction.route(SELL, lowest + 1)
     market = auction.market()
     if not market.away_bid <= lowest <= market.away_ask:
         return None  # the lowest tick would trade through an away market
     auction.trade(lowest, "zero_bid")
-    auction.route(SELL, lowest, lowest)
+    auction.route(SELL, lowest)
     if not auction.volume:  # non-displayed penny orders may cross each other below the lowest tick
         _trade(auction, series, rules, limits, lowest)
     _cancel_the_rest(auction, limits)
     return auction
 
 
-def _open_toward(series: Series, rules: Rules, limits: PriceRange, target: int) -> Auction:
+def _open_toward(
+    series: Series, rules: Rules, limits: PriceRange, target: int, routes_first: bool
+) -> Auction:
     """The four steps of (vii)(B)5, for an exchange price of about `target`."""
     auction = Auction(series, rules)
     # 1. Route to away markets with better prices.
-    auction.route(BUY, target - 1, limits.low)
-    auction.route(SELL, target + 1, limits.high)
+    auction.route(BUY, target - 1)
+    auction.route(SELL, target + 1)
+    if routes_first:
+        _route_at(auction, target)
 
     # 2. Trade on the exchange.
     _trade(auction, series, rules, limits, target)
     if not auction.volume:  # the away size at the target may be all that stands in the way
-        _route_at(auction, limits, target)
+        _route_at(auction, target)
         _trade(auction, series, rules, limits, target)
 
     # 3. Route to away markets at that price.
     if auction.volume:
-        _route_at(auction, limits, auction.price)
+        _route_at(auction, auction.price)
 
     # 4. Cancel what is left that crosses.
     _cancel_the_rest(auction, limits)
@@ -106,9 +113,9 @@ def _trade(auction: Auction, series: Series, rules: Rules, limits: PriceRange, t
             auction.trade(found.match.price, found.reason())
 
 
-def _route_at(auction: Auction, limits: PriceRange, price: int) -> None:
-    auction.route(BUY, price, limits.low)
-    auction.route(SELL, price, limits.high)
+def _route_at(auction: Auction, price: int) -> None:
+    auction.route(BUY, price)
+    auction.route(SELL, price)
 
 
 def _cancel_the_rest(auction: Auction, limits: PriceRange) -> None:
@@ -127,9 +134,7 @@ def _away_targets(series: Series, limits: PriceRange, indicated: int) -> list[in
     ticks = series.option_class.ticks
     prices = [quote.bid for quote in series.aways] + [quote.ask for quote in series.aways]
     on_tick = [ticks.round_down(price) for price in prices] + [ticks.round_up(price) for price in prices]
-    targets = {
-        price for price in on_tick if price != indicated and max(limits.low, 1) <= price <= limits.high
-    }
+    targets = {price for price in on_tick if max(limits.low, 1) <= price <= limits.high}
     return sorted(targets, key=lambda price: (abs(price - indicated), price))
 
 
