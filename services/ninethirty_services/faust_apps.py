@@ -1,4 +1,4 @@
-"""Faust apps made from the settings. Faust talks through aiokafka, so librdkafka's properties are translated."""
+"""Faust apps made from the settings. Faust uses aiokafka, so librdkafka's properties are translated."""
 
 import logging
 import ssl

@@ -36,9 +36,14 @@ _TERMS: Final = (
 )
 
 
-def take_changes(engine: ListingEngine) -> dict[str, Part | None]:
+def take_changes(engine: ListingEngine, everything: bool = False) -> dict[str, Part | None]:
     """The parts that have changed since the last call. None stands for a part that is gone."""
     classes, ledger = engine.classes, engine.ledger
+    if everything:
+        classes.changed.update(classes.by_symbol)
+        ledger.changed.update(
+            (month, day) for month, known in ledger.months.items() for day in (None, *known.days)
+        )
     parts: dict[str, Part | None] = {"shared": _shared_part(engine)}
     for symbol in classes.changed:
         parts[f"class:{symbol}"] = _class_part(classes.by_symbol[symbol])

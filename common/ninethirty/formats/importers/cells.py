@@ -35,7 +35,7 @@ class Spelling:
 
 def parse_class(text: str) -> str:
     symbol = text.strip().upper()
-    if not _SYMBOL.fullmatch(symbol):
+    if not _SYMBOL.fullmatch(symbol) or symbol.endswith("."):
         raise InputError(f"{shown(text)} is not a symbol, as XYZ and BRK.B are" if text else "it is empty")
     return symbol
 
