@@ -1,0 +1,79 @@
+"""The opening's stored state as the board reads it, whether Redis holds it or a replay does."""
+
+import json
+from dataclasses import dataclass
+from typing import Protocol
+
+from ninethirty.formats.state import StoredClass, load_state
+from ninethirty.opening.engine import OpeningEngine
+from ninethirty.opening.state import OPEN
+from ninethirty.rulebooks.model import Rulebook
+
+
+@dataclass
+class ClassState:
+    """`events` is the number of the class's last event that the state reflects."""
+
+    underlying: str
+    partition: int
+    size: int
+    tally: dict[str, int]
+    halted: bool
+    signal_at: str | None
+    kind: str
+    appointments: dict[str, str]
+    events: int
+
+
+@dataclass
+class SeriesState:
+    """`state` is `open`, or the reason for which the series is shut."""
+
+    state: str
+    opened_at: str | None = None
+    price: str | None = None
+    volume: int = 0
+
+
+@dataclass
+class Reading:
+    """One class as it stood after one cut, with the JSON of some or all of its series."""
+
+    state: ClassState
+    value: bytes
+    series: dict[str, bytes]
+    head: bytes
+    rulebook: Rulebook
+
+    def series_states(self) -> dict[str, SeriesState]:
+        values = json.loads(b"[" + b",".join(self.series.values()) + b"]")
+        return {
+            symbol: SeriesState(value["reason"] or OPEN, value["opened_at"], value["price"], value["volume"])
+            for symbol, value in zip(self.series, values, strict=True)
+        }
+
+    def engine_of(self, symbol: str) -> OpeningEngine:
+        """An engine that holds just this series, so that the rules themselves can say what it waits for."""
+        value = json.dumps(json.loads(self.value) | {"series": 1}).encode()
+        alone = StoredClass(self.state.underlying, value, 1, [symbol.encode(), self.series[symbol]])
+        return load_state(self.rulebook, self.head, [alone])
+
+
+class Store(Protocol):
+    def read(self, session: str, state: ClassState, symbol: str | None) -> Reading | None:
+        """A class with one series, or with all. None if the store cannot say. It may block."""
+
+
+def class_state(underlying: str, partition: int, value: bytes) -> ClassState:
+    fields = json.loads(value)
+    return ClassState(
+        underlying=underlying,
+        partition=partition,
+        size=int(fields["series"]),
+        tally={reason: int(count) for reason, count in fields["tally"].items()},
+        halted=fields["halted"],
+        signal_at=fields["signal_at"],
+        kind=fields["definition"]["kind"],
+        appointments=fields["definition"]["appointments"],
+        events=int(fields["engine"]["events"]),
+    )
