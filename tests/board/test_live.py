@@ -1,0 +1,87 @@
+"""`ninethirty run board` on real Kafka and Redis."""
+
+from dataclasses import replace
+
+import pytest
+from redis import Redis
+
+from ninethirty import replay
+from ninethirty.formats.codec import Codec
+from ninethirty.formats.topics import OPENING_EVENTS
+from ninethirty.market.times import DAY
+from ninethirty_services.kafka_clients import connect, producer
+from ninethirty_services.settings import load_settings
+
+pytestmark = pytest.mark.live
+
+
+def counts(shown):
+    return {name: value for name, value in shown.items() if name != "status"}
+
+
+def problems(shown):
+    return {problem["code"] for problem in shown["status"]["problems"]}
+
+
+def send(env, values, commit=True):
+    settings = load_settings(environment=env)
+    client = producer(settings, rules={"transactional.id": f"{settings.prefix}test"})
+    client.init_transactions(30)
+    client.begin_transaction()
+    for value in values:
+        client.produce(settings.topic(OPENING_EVENTS), value, partition=0)
+    client.flush(30)
+    (client.commit_transaction if commit else client.abort_transaction)(30)
+
+
+def records_read(board):
+    lines = board.ask("/metrics")[2].splitlines()
+    return next(float(line.split()[1]) for line in lines if line.startswith("ninethirty_records_total"))
+
+
+def test_a_restart_a_repeat_and_an_emptied_redis_change_no_count(deployment, start, cli, morning, replayed):
+    day = morning.file(*morning.opening(), morning.record("09:32:00", "clock"))
+    cli("publish", day, "--no-close", env=deployment)
+    agent = start("run", "opening", env=deployment)
+    board = start("run", "board", env=deployment)
+    expected = counts(replayed.get("overview"))
+    board.once("overview", lambda shown: counts(shown) == expected and problems(shown) == {"listing_down"})
+    assert board.stop() == 0
+
+    events = list(replay(day, until="09:32"))
+    send(deployment, map(Codec().encode, events))
+    board = start("run", "board", env=deployment).once_ready()
+
+    assert records_read(board) == 2 * len(events)
+    assert counts(board.get("overview")) == expected
+    assert board.get(f"classes/LATE/{morning.late}")["state"] == "no_signal"
+
+    agent.process.kill()
+    agent.process.wait()
+    with Redis.from_url(deployment["NINETHIRTY_REDIS_URL"]) as client:
+        client.delete(*client.keys(f"{deployment['NINETHIRTY_PREFIX']}*"))
+
+    assert counts(board.once("overview", lambda shown: "state_missing" in problems(shown))) == expected
+    assert "6.00 wide" in board.get(f"classes/XYZ/{morning.put}")["verdict"]
+
+
+def test_only_the_latest_sessions_committed_events_are_read(deployment, start, morning):
+    day = morning.file(*morning.opening(), morning.put_narrows("09:30:02"))
+    call_opens, put_waits, put_opens = replay(day, until="09:30:03")
+    encode = Codec().encode
+    history = (
+        replace(put_opens, ts=put_opens.ts - 4 * DAY, event_id=f"XYZ-20260618-{n}") for n in range(20_000)
+    )
+    send(deployment, map(encode, history))
+    send(deployment, [encode(call_opens), b"not an event", None, encode(put_waits)])
+    send(deployment, [encode(put_opens)], commit=False)
+
+    board = start("run", "board", env=deployment).once_ready()
+
+    shown = board.get("overview")
+    assert (shown["status"]["session"], shown["open"], shown["shut"]) == ("2026-06-22", 1, 1)
+    assert records_read(board) < 1100
+    assert board.stop() == 0
+    admin, _ = connect(load_settings(environment=deployment))
+    groups = admin.list_consumer_groups().result().valid
+    assert [group for group in groups if group.group_id.startswith(deployment["NINETHIRTY_PREFIX"])] == []
