@@ -366,8 +366,9 @@ class Fuzzer:
             target, data = self.case(self._number.value)
             try:
                 target.check(data)
-            except InputError:
-                pass
+            except InputError as error:
+                # A cycle leaves the error to the garbage collector, as a service's can.
+                vars(error)["cycle"] = error
             except Exception:
                 print(traceback.format_exc(limit=-2)[-900:], end="", flush=True)
                 sys.exit(1)

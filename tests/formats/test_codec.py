@@ -1,4 +1,6 @@
+import gc
 import json
+import weakref
 from datetime import date
 from io import BytesIO
 
@@ -102,3 +104,15 @@ def test_a_bad_value_has_a_stable_reason(value, reason, words):
         Codec().decode(value)
 
     assert refusal.value.reason == reason
+
+
+def test_an_error_that_is_kept_in_a_cycle_can_be_collected():
+    with pytest.raises(BadValue) as refusal:
+        Codec().decode(None)
+    refusal.value.cycle = refusal.value
+    reference = weakref.ref(refusal.value)
+
+    del refusal
+    gc.collect()
+
+    assert reference() is None

@@ -8,6 +8,7 @@ from typing import Any, Final
 from fastavro import parse_schema, schemaless_reader, schemaless_writer
 
 from ninethirty.errors import InputError, shown
+from ninethirty.formats.bad_value import BadValue as BadValue
 from ninethirty.formats.fast_avro import read_away_quote, read_maker_quote, write_message
 from ninethirty.formats.fields import Field
 from ninethirty.formats.json_messages import JsonReader, Warn, check_message, ignore, load_object
@@ -24,12 +25,6 @@ from ninethirty.market.messages import Message
 CONFLUENT_MARK: Final = b"\x00"
 
 _PRIMITIVES: Final = ("null", "boolean", "int", "long", "float", "double", "bytes", "string")
-
-
-class BadValue(InputError):
-    """A value that cannot be decoded. `reason` is the dead letter's code."""
-
-    reason = "unreadable"
 
 
 def bad_value(reason: str, detail: str) -> BadValue:
