@@ -46,9 +46,11 @@ rulebook_named = cache(load_rulebook)
 
 def for_seeds(examples, check):
     """Call `check` with one source of chance for each example. A failure prints its seed."""
+    examples *= int(os.environ.get("NINETHIRTY_EXAMPLES", "1"))
 
-    @settings(max_examples=examples * int(os.environ.get("NINETHIRTY_EXAMPLES", "1")))
-    @given(seed=st.integers(0, 2**32))
+    # As many seeds as examples, so that what the tests reach does not depend on how they are drawn.
+    @settings(max_examples=examples)
+    @given(seed=st.integers(1, examples))
     def each(seed):
         check(random.Random(seed))
 

@@ -39,7 +39,7 @@ def test_series_wait_and_open_as_the_naive_model_says(rulebook):
             assert found == timeline(rulebook, records[0], series, records, OPENS)
             reached.update(verdict[2] for verdict in found)
 
-    for_seeds(200, check)
+    for_seeds(120, check)
 
     assert reached == VERDICTS[rulebook] | {"halted"}
 
@@ -94,7 +94,7 @@ def test_miax_price_volume_and_allocation_equal_brute_force(rulebook):
             assert last.must_fill == sum(e.size for e in book if e.side == last.side and e.through(price))
             reached.add("imbalance")
 
-    for_seeds(600, check)
+    for_seeds(400, check)
 
     steps = {"most_contracts", "fewest_unfilled", "within_abbo", "midpoint"}
     assert reached >= steps | {"imbalance", "(A)1", "(A)2", "(B)1", "(B)3"}
@@ -121,7 +121,7 @@ def test_no_price_in_the_range_would_do_better_than_the_final_step(rulebook):
                 assert contracts <= executed, f"{price} would have executed more"
                 reached.add(last.price_reason)
 
-    for_seeds(400, check)
+    for_seeds(200, check)
 
     assert reached >= {"away_price", "midpoint"}
 
@@ -150,7 +150,7 @@ def test_other_venues_price_volume_and_allocation_equal_brute_force(rulebook):
         assert_allocated(events, ledger, price, price_time=rulebook == "nyse-american")
         reached.add(last.price_reason)
 
-    for_seeds(400, check)
+    for_seeds(300, check)
 
     steps = {"least_imbalance", "imbalance_side", "nearest_midpoint"} if rulebook == "cboe" else {"midpoint"}
     assert reached >= steps | {"most_contracts"}

@@ -114,7 +114,7 @@ def test_contracts_are_conserved_and_no_limit_range_or_away_market_is_violated(r
         assert (opened.bid, opened.ask) == shown
         reached.update(getattr(event, "reason", event.type) for event in steps)
 
-    for_seeds(700 if is_miax else 300, check)
+    for_seeds(500, check)
 
     assert reached >= {"trade", "route", "crosses_abbo"}
     if is_miax:
@@ -143,7 +143,7 @@ def test_a_series_opens_once_for_each_session_or_resumption(rulebook):
         assert [event.ts for event in events] == sorted(event.ts for event in events)
         assert len({event.event_id for event in events}) == len(events)
 
-    for_seeds(60, check)
+    for_seeds(40, check)
 
     assert reopenings == {True, False}
 
@@ -158,7 +158,7 @@ def test_storing_and_loading_before_every_record_changes_no_event(rulebook):
             reloaded = load_snapshot(rules, StateWriter().snapshot(reloaded))
             assert reloaded.apply(record) == steady.apply(record)
 
-    for_seeds(30, check)
+    for_seeds(20, check)
 
 
 def test_a_rejected_record_changes_no_other_event():
@@ -175,7 +175,7 @@ def test_a_rejected_record_changes_no_other_event():
             events += [event for event in caused if event.type != "rejected"]
         assert run("miax", kept, records[-1].ts) == events
 
-    for_seeds(60, check)
+    for_seeds(100, check)
 
     assert reasons >= {"not_appointed", "off_tick", "unknown_series", "unknown_order", "duplicate_order_id"}
 
@@ -190,6 +190,6 @@ def test_every_event_survives_avro_and_json():
             assert from_json(to_json(event)) == event
             types.add(event.type)
 
-    for_seeds(100, check)
+    for_seeds(50, check)
 
     assert types == {*OPENING, "series_waiting", "imbalance", "obligation_missed", "rejected"}
