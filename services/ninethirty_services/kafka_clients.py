@@ -55,6 +55,12 @@ def producer(
     return _client(Producer, settings, _PRODUCER_DEFAULTS | (defaults or {}), _PRODUCER_RULES | (rules or {}))
 
 
+def look_up(client: Consumer | Producer, topics: Iterable[str]) -> None:
+    """Fetch the topics' metadata now. Left to itself, librdkafka finds a new topic only a second later."""
+    for topic in set(topics):
+        client.list_topics(topic, timeout=_CONNECT_SECONDS)
+
+
 def connect(settings: Settings) -> tuple[AdminClient, dict[str, int]]:
     """An admin client and each topic's partition count, or one clear line on why Kafka cannot be used."""
     errors: list[KafkaError] = []

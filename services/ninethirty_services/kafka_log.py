@@ -7,7 +7,7 @@ from typing import Self
 from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
 
 from ninethirty.formats.capture import RawRecord
-from ninethirty_services.kafka_clients import consumer
+from ninethirty_services.kafka_clients import consumer, look_up
 from ninethirty_services.settings import Settings
 
 _ANSWER_SECONDS = 10
@@ -25,6 +25,9 @@ class KafkaLog:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self.rest()
         self._probe.close()
 
@@ -45,8 +48,9 @@ class KafkaLog:
         if start >= end:
             return
         reader = self._spare.pop() if self._spare else consumer(self._settings)
-        reader.assign([TopicPartition(self._settings.topic(topic), partition, start)])
         try:
+            look_up(reader, [self._settings.topic(topic)])
+            reader.assign([TopicPartition(self._settings.topic(topic), partition, start)])
             heard = time.monotonic()
             while time.monotonic() - heard < _STALLED_SECONDS:
                 for message in reader.consume(2000, 0) or reader.consume(1, 0.1):

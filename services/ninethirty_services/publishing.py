@@ -14,7 +14,7 @@ from ninethirty.market import messages
 from ninethirty.market.calendar import TradingCalendar
 from ninethirty.market.records import Clock
 from ninethirty.market.times import SECOND, new_york_date
-from ninethirty_services.kafka_clients import partition_count, produce, producer
+from ninethirty_services.kafka_clients import look_up, partition_count, produce, producer
 from ninethirty_services.registry import codec_for
 from ninethirty_services.settings import Settings
 
@@ -30,6 +30,7 @@ class Publisher:
         self._codec = codec_for(settings)
         self._failure: KafkaError | None = None
         self._producer = producer(settings, _DEFAULTS, {"on_delivery": self._delivered})
+        look_up(self._producer, map(settings.topic, [*topics.OPENING_INPUTS, topics.LISTING_INPUTS]))
         self._keys = Keys()
         self._routes: dict[type, list[str]] = {}
         self._homes: dict[bytes, int] = {}

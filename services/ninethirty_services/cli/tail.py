@@ -20,7 +20,7 @@ from ninethirty.formats.json_messages import to_json
 from ninethirty.formats.topics import DEAD_LETTERS, JOURNAL, LISTING_EVENTS, OPENING_EVENTS
 from ninethirty_services.cli.console import JsonOption
 from ninethirty_services.cli.service_options import KAFKA, with_settings
-from ninethirty_services.kafka_clients import PARTITIONED, SINGLE, consumer, partition_count
+from ninethirty_services.kafka_clients import PARTITIONED, SINGLE, consumer, look_up, partition_count
 from ninethirty_services.registry import RegistryUnavailable, codec_for
 from ninethirty_services.settings import Settings
 
@@ -68,6 +68,7 @@ def _messages(settings: Settings, topics: set[str], from_start: bool, follow: bo
         for number in range(1 if topic in SINGLE else partitions)
     }
     with closing(consumer(settings)) as reader:
+        look_up(reader, map(settings.topic, topics))
         start = OFFSET_BEGINNING if from_start else OFFSET_END
         reader.assign([TopicPartition(topic, number, start) for topic, number in unfinished])
         while follow or unfinished:
@@ -116,9 +117,7 @@ def _base64(data: bytes | None) -> str | None:
 def _line(fields: dict[str, Any]) -> str:
     subject = fields.get("series") or fields.get("underlying") or ""
     rest = [
-        f"{name}={value}"
-        for name, value in fields.items()
-        if name not in _NOT_LISTED and value not in (None, False)
+        f"{name}={value}" for name, value in fields.items() if name not in _NOT_LISTED and value is not None
     ]
     line = f"{fields.get('ts', '')[11:23]:12}  {fields['type']:17} {subject:21} {' '.join(rest)}".strip()
     return line if line.isprintable() else ascii(line)

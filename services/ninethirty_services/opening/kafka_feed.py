@@ -12,7 +12,7 @@ from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 from ninethirty.market.times import SECOND
 from ninethirty.stream.inputs import Input
 from ninethirty.stream.partition import Partition
-from ninethirty_services.kafka_clients import consumer
+from ninethirty_services.kafka_clients import consumer, look_up
 from ninethirty_services.opening.batches import distribute
 from ninethirty_services.settings import Settings
 
@@ -44,6 +44,7 @@ class KafkaFeed:
             for source in partition.inputs
         }
         self.has_answered = not partitions
+        look_up(self._consumer, (topic for topic, _ in self._inputs))
         self._start(list(self._inputs))
 
     def read(self, wait: int) -> bool:

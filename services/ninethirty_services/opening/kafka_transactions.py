@@ -11,9 +11,9 @@ from confluent_kafka import KafkaError, KafkaException, Message, Producer, Topic
 
 from ninethirty.formats.codec import Codec
 from ninethirty.formats.journal import Cut
-from ninethirty.formats.topics import JOURNAL, OPENING_EVENTS
+from ninethirty.formats.topics import DEAD_LETTERS, JOURNAL, OPENING_EVENTS
 from ninethirty.market.messages import Event
-from ninethirty_services.kafka_clients import produce, producer
+from ninethirty_services.kafka_clients import look_up, produce, producer
 from ninethirty_services.opening.batches import produce_events
 from ninethirty_services.opening.kafka_group import KafkaGroup
 from ninethirty_services.settings import Settings
@@ -48,7 +48,7 @@ class KafkaTransactions:
         if self._started is None:
             name = f"{self._settings.group('opening')}.{self._settings.worker()}"
             fresh = producer(self._settings, _DEFAULTS, {"transactional.id": name})
-            fresh.list_topics(timeout=_CALL_SECONDS)  # or it finds its coordinator only after half a second
+            look_up(fresh, map(self._settings.topic, (OPENING_EVENTS, JOURNAL, DEAD_LETTERS)))
             _retrying(lambda: fresh.init_transactions(_CALL_SECONDS))
             self._started = fresh
         return self._started
