@@ -1,0 +1,60 @@
+"""Inputs for the live tests, and what a replay makes of them."""
+
+import json
+
+from harness.deployment import by_class, state_of
+from ninethirty import write_messages
+from ninethirty.formats.topics import OPENING_INPUTS, partition_of, topics_of
+from ninethirty.simulation import simulate
+from ninethirty.stream.replay import Replay
+from ninethirty_services.kafka_clients import producer
+
+EVENT_CLOCK = ("--clock", "event")
+
+# Open at any hour of any day, so that wall clock tests can run whenever they are started.
+ALWAYS_OPEN = """
+[calendar]
+every_day = true
+opens = 00:00:00
+closes = 23:59:59.999999
+"""
+
+
+def simulated(**size):
+    """A morning without its listing requests, which are the other agent's."""
+    return [record for record in simulate(**size) if topics_of(record.type)[0] in OPENING_INPUTS]
+
+
+def saved(path, records):
+    write_messages(path, records)
+    return path
+
+
+class Morning:
+    def __init__(self, path, records=None):
+        self.path = path
+        if records is not None:
+            write_messages(path, records)
+        run = Replay()
+        self.events = by_class(run.events([path]))
+        self.state = state_of(run.engines)
+        assert any(event.type == "series_opened" for events in self.events.values() for event in events)
+
+    def check(self, site):
+        """The deployment came to just what the replay did."""
+        site.wait_until_applied()
+        assert by_class(site.events()) == self.events
+        site.wait_until_stored()
+        assert site.stored_state() == self.state
+        assert site.verify()["events"] == sum(map(len, self.events.values()))
+
+
+def send(site, *rows):
+    """Produce (topic, key, value) or (topic, key, value, partition). A dict is sent as JSON."""
+    client = producer(site.settings)
+    for topic, key, value, *partition in rows:
+        key = key.encode() if isinstance(key, str) else key
+        value = json.dumps(value).encode() if isinstance(value, dict) else value
+        number = partition[0] if partition else partition_of(key, site.partitions)
+        client.produce(site.settings.topic(topic), value, key, number)
+    assert client.flush(30) == 0

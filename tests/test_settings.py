@@ -1,0 +1,95 @@
+import json
+import logging
+
+import pytest
+
+from ninethirty import InputError
+from ninethirty_services import monitoring
+from ninethirty_services.logs import start_logging
+from ninethirty_services.settings import load_settings
+
+
+def test_a_flag_outranks_the_environment_which_outranks_the_file(tmp_path):
+    file = tmp_path / "site.toml"
+    file.write_text(
+        'brokers = "file:1"\nprefix = "file."\nClock = "EVENT"\n'
+        '[kafka]\nsasl.username = "file"\n"linger.ms" = 7\nenable.ssl.certificate.verification = false\n',
+        encoding="utf-16",
+    )
+    environment = {
+        "NINETHIRTY_CONFIG": str(file),
+        "NINETHIRTY_BROKERS": "environment:1",
+        "NINETHIRTY_PREFIX": "environment.",
+        "NINETHIRTY_KAFKA_SASL_USERNAME": "environment",
+    }
+
+    settings = load_settings(
+        {"brokers": "flag:1", "prefix": None, "kafka": {"acks": "all"}}, None, environment
+    )
+
+    assert (settings.brokers, settings.prefix, settings.clock) == ("flag:1", "environment.", "event")
+    assert settings.kafka == {
+        "sasl.username": "environment",
+        "linger.ms": "7",
+        "enable.ssl.certificate.verification": "false",
+        "acks": "all",
+    }
+    assert settings.http_host == "127.0.0.1"
+
+
+@pytest.mark.parametrize(
+    ("flags", "environment", "text", "message"),
+    [
+        ({"grace": "soon"}, {}, "", "--grace: 'soon' is not a length of time"),
+        ({}, {"NINETHIRTY_CLOCK": "sundial"}, "", "NINETHIRTY_CLOCK: Input should be 'wall' or 'event'"),
+        ({}, {}, 'broker = "x"', "site.toml: broker: no such setting; nearest is 'brokers'"),
+        ({}, {}, "kafka = 1", "site.toml: kafka: it must be a table"),
+        ({}, {}, "brokers =", "site.toml: not TOML"),
+        ({"prefix": "a b*"}, {}, "", "--prefix: it may hold"),
+        ({"redis_url": "redis://:hunter2/x@host"}, {}, "", "--redis-url: write it as redis://host:port"),
+    ],
+)
+def test_a_bad_setting_is_named_with_its_place(flags, environment, text, message, tmp_path):
+    (tmp_path / "site.toml").write_text(text)
+    with pytest.raises(InputError, match=message) as refusal:
+        load_settings(flags, str(tmp_path / "site.toml"), environment)
+    assert "hunter2" not in str(refusal.value)
+
+
+def test_secrets_never_reach_a_log(capsys, monkeypatch):
+    monkeypatch.setattr(logging.getLogger(), "handlers", [])
+    monkeypatch.setattr(logging.getLogger(), "level", logging.WARNING)
+    flags = {
+        "redis_url": "rediss://:p%40ss-one@host",
+        "board_token": "two-t",
+        "kafka": {"sasl.password": 'thr"ee'},
+    }
+    settings = load_settings(flags, None, {})
+    start_logging(settings, "opening")
+
+    try:
+        raise ValueError('thr"ee')
+    except ValueError:
+        logging.getLogger("any").exception("%s and p@ss-one", settings.redis_url, extra={"token": "two-t"})
+
+    line = json.loads(capsys.readouterr().err)
+    assert (line["message"], line["token"]) == ("rediss://:***@host and ***", "***")
+    assert line["exception"].endswith("ValueError: ***")
+    assert "two-t" not in repr(settings) and "ss-one" not in repr(settings)
+
+
+def test_health_and_readiness_go_by_progress(monkeypatch):
+    clock = [1000.0]
+    monkeypatch.setattr(monitoring.time, "monotonic", lambda: clock[0])
+    monitor = monitoring.Monitor("opening")
+
+    def statuses(after):
+        clock[0] += after
+        return monitor.answer("/healthz")[0], monitor.answer("/readyz")[0]
+
+    assert statuses(0) == (200, 503)
+    monitor.progressed(caught_up=True)
+    assert statuses(9) == (200, 200)
+    monitor.progressed(caught_up=False)
+    assert statuses(2) == (200, 503)
+    assert statuses(60) == (503, 503)
