@@ -94,7 +94,7 @@ def test_miax_price_volume_and_allocation_equal_brute_force(rulebook):
             assert last.must_fill == sum(e.size for e in book if e.side == last.side and e.through(price))
             reached.add("imbalance")
 
-    for_seeds(400, check)
+    for_seeds(1000, check)
 
     steps = {"most_contracts", "fewest_unfilled", "within_abbo", "midpoint"}
     assert reached >= steps | {"imbalance", "(A)1", "(A)2", "(B)1", "(B)3"}
