@@ -5,9 +5,11 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from urllib.request import urlopen
 
 import pytest
+from confluent_kafka import KafkaException
 from redis import Redis
 
 from harness.ports import free_port
@@ -65,11 +67,14 @@ class Deployment:
 
     def wait(self, condition):
         deadline = time.monotonic() + 60
-        while not (result := condition()):
+        while True:
+            # A topic that was just created may have no leader yet.
+            with suppress(KafkaException):
+                if result := condition():
+                    return result
             is_alive = self.processes[-1].poll() is None
             assert is_alive and time.monotonic() < deadline, (self.folder / "log").read_text()[-4000:]
             time.sleep(0.05)
-        return result
 
 
 @pytest.fixture
