@@ -14,6 +14,7 @@ import time
 from collections.abc import Iterator
 from datetime import date
 from datetime import time as clock
+from itertools import islice
 
 from ninethirty.listing.engine import ListingEngine
 from ninethirty.market.calendar import TradingCalendar
@@ -27,6 +28,7 @@ from ninethirty.rulebooks import load_rulebook
 FIRST_DAY, LAST_DAY = date(2025, 1, 1), date(2025, 12, 31)
 MOST_RATIO = 12
 MEMBERS = 450
+DAYS_IN_TURN = 10
 
 
 def year(classes: int, calendar: TradingCalendar) -> Iterator[list[Record]]:
@@ -49,17 +51,31 @@ def year(classes: int, calendar: TradingCalendar) -> Iterator[list[Record]]:
     yield [Clock(new_york_time(calendar.after(LAST_DAY), clock(9)))]
 
 
-def run(classes: int) -> tuple[float, int, int]:
-    """Seconds, records and events."""
-    engine = ListingEngine(load_rulebook())
-    seconds, records, events = 0.0, 0, 0
-    for batch in year(classes, engine.calendar):
-        started = time.process_time()
-        for record in batch:
-            events += len(engine.apply(record))
-        seconds += time.process_time() - started
-        records += len(batch)
-    return seconds, records, events
+class Run:
+    def __init__(self, classes: int) -> None:
+        self.engine = ListingEngine(load_rulebook())
+        self.days = year(classes, self.engine.calendar)
+        self.seconds, self.records, self.events = 0.0, 0, 0
+
+    def take_turn(self) -> bool:
+        """False once the year is over."""
+        before = self.records
+        for batch in islice(self.days, DAYS_IN_TURN):
+            events, started = 0, time.process_time()
+            for record in batch:
+                events += len(self.engine.apply(record))
+            self.seconds += time.process_time() - started
+            self.records += len(batch)
+            self.events += events
+        return self.records > before
+
+
+def side_by_side(sizes: tuple[int, int]) -> list[tuple[float, int, int]]:
+    """The sizes take turns, so that a busy spell on the machine falls on both."""
+    small, large = map(Run, sizes)
+    while small.take_turn():
+        large.take_turn()
+    return [(run.seconds, run.records, run.events) for run in (small, large)]
 
 
 def main() -> int:
@@ -70,8 +86,7 @@ def main() -> int:
     if options.classes < 1 or options.runs < 1:
         parser.error("--classes and --runs must be at least 1")
     sizes = (options.classes, 10 * options.classes)
-    # The sizes take turns, so that a busy spell on the machine falls on both.
-    rounds = [[run(size) for size in sizes] for _ in range(options.runs)]
+    rounds = [side_by_side(sizes) for _ in range(options.runs)]
     medians = []
     for size, results in zip(sizes, zip(*rounds, strict=True), strict=True):
         medians.append(statistics.median(seconds for seconds, _, _ in results))
