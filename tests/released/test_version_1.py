@@ -1,0 +1,114 @@
+"""What users stored with format version 1 must open in every later release. Never rewrite the files in v1/.
+
+They come from one simulated morning. `journalled.avro` is a live run of it with a change of rulebook in the
+middle of the opening, and `redis.json.gz` is every Redis key at that moment.
+"""
+
+import gzip
+import json
+import random
+from io import BytesIO
+from pathlib import Path
+
+import fastavro
+import fastavro.utils
+import pytest
+from redis import Redis
+
+from ninethirty import Codec, load_rulebook, read_records, replay, to_json
+from ninethirty.formats.dead_letters import DeadLetter
+from ninethirty.formats.journal import Cut, read_journal_entry, rulebook_of
+from ninethirty.formats.schemas import schema
+from ninethirty.formats.state import load_state
+from ninethirty.formats.topics import JOURNAL, OPENING_EVENTS, OPENING_INPUTS
+from ninethirty.market.times import DAY, MILLISECOND
+from ninethirty.stream.partition import Partition
+from ninethirty.stream.verification import Verification
+from ninethirty_services.opening.redis_store import RedisStore
+from ninethirty_services.redis_client import RedisKeys
+
+V1 = Path(__file__).with_name("v1")
+
+
+def rows(name):
+    with (V1 / name).open("rb") as file:
+        return [row for row in fastavro.reader(file) if not row["topic"].startswith("_")]
+
+
+def test_a_capture_replays_to_the_same_events():
+    stored = [
+        json.loads(line) for line in gzip.decompress((V1 / "events.jsonl.gz").read_bytes()).splitlines()
+    ]
+    now = [to_json(event) for event in replay(V1 / "records.avro")]
+
+    assert len(now) == len(stored) > 100
+    assert all(then.items() <= event.items() for then, event in zip(stored, now, strict=True))
+
+
+def test_a_journal_still_verifies():
+    check = Verification()
+    assert list(check.run(V1 / "journalled.avro")) == []
+    assert check.events == sum(row["topic"] == OPENING_EVENTS for row in rows("journalled.avro")) > 100
+
+
+def test_values_left_on_kafka_decode_without_their_schemas():
+    codec = Codec()
+    decoded = [codec.decode(row["value"]) for row in rows("records.avro")]
+    assert decoded == list(read_records(V1 / "records.avro"))
+    assert DeadLetter.decode((V1 / "dead_letter.bin").read_bytes()).value == b"not a record"
+
+
+def test_a_rulebook_loads():
+    rulebook = load_rulebook(V1 / "rulebook.toml")
+    assert (rulebook.opening.pause, rulebook.opening.imbalance.rounds) == (250 * MILLISECOND, 2)
+
+
+@pytest.mark.live
+def test_a_worker_goes_on_from_the_state_in_redis(redis_server, prefix):
+    client = Redis.from_url(redis_server.url)
+    for key, fields in json.loads(gzip.decompress((V1 / "redis.json.gz").read_bytes())).items():
+        client.hset(prefix + key, mapping=fields)
+    store = RedisStore(client, RedisKeys(prefix), DAY)
+    loaded = [store.load(number) for number in range(2)]
+    store.close()
+
+    assert sum(stored.size for checkpoint in loaded for stored in checkpoint.classes) == 120
+    replayed, emitted = zip(*map(go_on_from, loaded), strict=True)
+    assert replayed == emitted and any(emitted)
+
+
+def go_on_from(stored):
+    """The events of the journal's later cuts: as repeated on this state, and as they were emitted."""
+    codec, number = Codec(), stored.partition
+    partition = Partition(
+        number, 2, load_state(rulebook_of(stored.rulebook), stored.head, stored.classes), stored.cut, codec
+    )
+
+    replayed, emitted = [], []
+    for row in (row for row in rows("journalled.avro") if row["partition"] == number):
+        if row["topic"] in OPENING_INPUTS:
+            partition.inputs[OPENING_INPUTS.index(row["topic"])].add(row["offset"], row["key"], row["value"])
+        elif row["topic"] == JOURNAL:
+            cut = read_journal_entry(row["value"])
+            if isinstance(cut, Cut) and cut.number > stored.cut.number:
+                replayed += partition.repeat(cut).events
+        elif partition.cut.number > stored.cut.number:
+            emitted.append(codec.decode(row["value"]))
+    return replayed, emitted
+
+
+@pytest.mark.parametrize("file", sorted((V1 / "schemas").iterdir()), ids=lambda file: file.stem)
+def test_each_schema_is_compatible_in_both_directions(file):
+    released, today = fastavro.parse_schema(json.loads(file.read_text())), schema(file.stem).avro
+    random.seed(1)  # fastavro draws its values from the shared generator
+    for writer, reader in [(released, today), (today, released)]:
+        for value in fastavro.utils.generate_many(writer, 20):
+            value |= {
+                name: 20_000 for name in ("date", "expiration", "effective", "first_listed") if name in value
+            }
+            written = BytesIO()
+            fastavro.schemaless_writer(written, writer, value)
+            read = fastavro.schemaless_reader(BytesIO(written.getvalue()), writer, reader)
+            assert read.keys() == {field["name"] for field in reader["fields"]}
+    units = {field["name"]: field.get("unit") for field in today["fields"]}
+    assert all(units[field["name"]] == field.get("unit") for field in released["fields"])
