@@ -13,7 +13,10 @@ from setuptools import find_packages, setup
 HOT_MODULES = [
     "common/ninethirty/market/*.py",
     "common/ninethirty/opening/*.py",
-    "common/ninethirty/stream/*.py",
+    "common/ninethirty/stream/exchange.py",
+    "common/ninethirty/stream/inputs.py",
+    "common/ninethirty/stream/partition.py",
+    "common/ninethirty/stream/replay.py",
     "common/ninethirty/formats/binary.py",
     "common/ninethirty/formats/capture.py",
     "common/ninethirty/formats/codec.py",
@@ -48,12 +51,12 @@ def extensions() -> list:
 
     paths = [path for pattern in HOT_MODULES for path in sorted(Path().glob(pattern))]
     modules = [str(path) for path in paths if path.name != "__init__.py"]
-    # The build environment holds none of the run-time dependencies, so their types are unknown here.
-    options = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent"]
+    # Dependencies are left unread, so that the build is quick and the same whether or not they are installed.
+    options = ["--config-file=", "--no-site-packages", "--ignore-missing-imports", "--follow-imports=silent"]
     os.environ["MYPYPATH"] = os.pathsep.join(["common", "services"])
     return mypycify(
         [*options, *modules],
-        opt_level="2",
+        opt_level=os.environ.get("OPT", "1"),
         debug_level="0",
         group_name="ninethirty_core",
         target_dir="build/mypyc",

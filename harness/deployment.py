@@ -9,13 +9,11 @@ import time
 import uuid
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from itertools import product
 from pathlib import Path
 from typing import Any, Self, TypeVar
 from urllib.error import HTTPError
 from urllib.request import ProxyHandler, build_opener
 
-from confluent_kafka import KafkaException
 from prometheus_client.parser import text_string_to_metric_families
 
 from harness.ports import LOOPBACK, free_port
@@ -145,7 +143,6 @@ class Deployment:
         # A client would take a topic that was made anew for the old one, so this one is replaced too.
         self.log.close()
         self.log = KafkaLog(self.settings)
-        wait_for("the topics' leaders", self._topics_answer)
 
     def __exit__(self, *_: object) -> None:
         for service in self.services:
@@ -235,14 +232,6 @@ class Deployment:
             self.run("verify", "capture.avro", "--json").stdout.splitlines()[-1]
         )
         return totals
-
-    def _topics_answer(self) -> bool:
-        try:
-            for topic, number in product(PARTITIONED, range(self.partitions)):
-                self.log.bounds(topic, number)
-        except KafkaException:
-            return False
-        return True
 
 
 def state_of(engines: Iterable[OpeningEngine]) -> State:
