@@ -1,0 +1,115 @@
+"""What the measurements on Kafka share: the servers, the morning, and a way to time the agent."""
+
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from confluent_kafka import Consumer, TopicPartition
+
+from harness.deployment import Deployment, Service
+from ninethirty import Codec, Message
+from ninethirty.formats.journal import Cut, read_journal_entry
+from ninethirty.formats.topics import JOURNAL, OPENING_INPUTS, partition_of, topics_of
+from ninethirty.formats.writing import Keys
+from ninethirty_services.kafka_clients import consumer, look_up, produce, producer
+
+SERIES = 100_000
+RECORDS = 2_200_000
+PARTITIONS = 16
+
+# Event time lets a prepared morning be reused. The idle wait is the wall clock's, and the long session lets
+# the agent be frozen while its input is published.
+_AGENT_FLAGS = ["--clock", "event", "--idle-wait", "2ms", "-X", "session.timeout.ms=120000"]
+
+Row = tuple[str, int, bytes | None, bytes]  # topic, partition, key, value
+
+
+@dataclass
+class Bench:
+    brokers: str
+    redis_url: str
+    folder: Path
+    morning: Path
+
+    def site(self) -> Deployment:
+        return Deployment(self.brokers, self.redis_url, self.folder, PARTITIONS)
+
+
+def start_agent(site: Deployment, *flags: object) -> Service:
+    return site.start("opening", *_AGENT_FLAGS, *flags)
+
+
+def rows_of(records: Iterable[Message]) -> Iterator[Row]:
+    """The opening's inputs among `records`, ready to produce."""
+    codec, keys = Codec(), Keys()
+    topics: dict[type, str] = {}
+    homes: dict[bytes, int] = {}
+    for record in records:
+        topic = topics.get(type(record)) or topics.setdefault(type(record), topics_of(record.type)[0])
+        key, value = keys.of(record), codec.encode(record)
+        if key is None:
+            yield from ((topic, number, None, value) for number in range(PARTITIONS))
+        elif topic in OPENING_INPUTS:
+            if key not in homes:
+                homes[key] = partition_of(key, PARTITIONS)
+            yield topic, homes[key], key, value
+
+
+class Sender:
+    def __init__(self, site: Deployment, linger_ms: int = 20) -> None:
+        self._names = {topic: site.settings.topic(topic) for topic in OPENING_INPUTS}
+        self._producer = producer(site.settings, {"linger.ms": linger_ms, "delivery.report.only.error": True})
+        look_up(self._producer, self._names.values())
+
+    def send(self, rows: Iterable[Row]) -> None:
+        for topic, partition, key, value in rows:
+            produce(self._producer, self._names[topic], partition, key, value)
+
+    def send_all(self, rows: Iterable[Row]) -> None:
+        self.send(rows)
+        if self._producer.flush(120):
+            raise RuntimeError("Kafka did not take every record")
+
+
+def input_ends(site: Deployment) -> dict[int, list[int]]:
+    return {n: [site.log.bounds(topic, n)[1] for topic in OPENING_INPUTS] for n in range(site.partitions)}
+
+
+@contextmanager
+def following(site: Deployment, topic: str) -> Iterator[Consumer]:
+    """A read_committed consumer at the topic's present end."""
+    with closing(consumer(site.settings, {"fetch.wait.max.ms": 100})) as reader:
+        name = site.settings.topic(topic)
+        look_up(reader, [name])
+        reader.assign([TopicPartition(name, n, site.log.bounds(topic, n)[1]) for n in range(site.partitions)])
+        yield reader
+
+
+def committed_through(journal: Consumer, ends: dict[int, list[int]]) -> tuple[float, int]:
+    """The wall time at which a consumer of the journal saw the inputs applied to `ends`, and the events."""
+    unfinished, events, deadline = set(ends), 0, time.time() + 600
+    while unfinished:
+        message = journal.poll(1)
+        if time.time() > deadline:
+            raise TimeoutError(f"the agent did not finish partitions {sorted(unfinished)}")
+        if message is not None and message.error() is None:
+            cut, number = read_journal_entry(message.value()), message.partition() or 0
+            if isinstance(cut, Cut):
+                events += cut.events
+                if [span.end for span in cut.inputs] == ends.get(number):
+                    unfinished.discard(number)
+    return time.time(), events
+
+
+def timed_backlog(site: Deployment, agent: Service, rows: Iterable[Row]) -> float:
+    """Seconds that a running agent takes over rows that were published while it was frozen."""
+    site.wait_until_stored()
+    agent.freeze()
+    Sender(site).send_all(rows)
+    ends = input_ends(site)
+    with following(site, JOURNAL) as journal:
+        started = time.time()
+        agent.thaw()
+        return committed_through(journal, ends)[0] - started

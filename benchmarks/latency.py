@@ -1,0 +1,150 @@
+"""From a deciding quote to its committed event, while the morning streams at a third of top load.
+
+The probes are extra series that wait for their PLMM's quote. Each such quote is timed from `produce` to a
+read_committed consumer in another process.
+"""
+
+import gc
+import multiprocessing
+import re
+import time
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from datetime import date
+from statistics import quantiles
+
+from confluent_kafka import OFFSET_END, TopicPartition
+
+from benchmarks.bench import PARTITIONS, Bench, Row, Sender, rows_of, start_agent, timed_backlog
+from benchmarks.dense_market import OPEN
+from benchmarks.echo import PROBE, echo
+from benchmarks.figures import RUNS, Bar, Figure, shown
+from harness.deployment import Deployment
+from ninethirty import (
+    ClassDefinition,
+    Clock,
+    MakerQuote,
+    Message,
+    SeriesDefinition,
+    UnderlyingTrade,
+    read_records,
+)
+from ninethirty.formats.topics import OPENING_EVENTS
+from ninethirty.market.prices import DOLLAR
+from ninethirty.market.symbols import format_symbol
+from ninethirty.market.times import SECOND
+from ninethirty_services.kafka_clients import consumer, look_up
+from ninethirty_services.settings import Settings
+
+_PROBES = 2_000
+_SLICE = 100  # records sent between looks at the clock
+_BEGINS = OPEN + SECOND
+_SYMBOL = re.compile(rb"Z[0-9]{6}C[0-9]{8}")
+_SPAWN = multiprocessing.get_context("spawn")
+
+Slice = tuple[list[Row], bytes | None]  # rows, and the series of the probe that ends them
+
+
+def measure(bench: Bench, top_load: float) -> list[Bar]:
+    before, slices = _script(bench)
+    rate = top_load / 3
+    samples: dict[str, list[list[float]]] = {"ninethirty": [], "a bare transactional echo": []}
+    for _ in range(RUNS):
+        with bench.site() as site:
+            timed_backlog(site, start_agent(site).ready(), before)
+            site.wait_until_stored()
+            samples["ninethirty"].append(_latencies(site, slices, rate))
+        with bench.site() as site:
+            peer = _SPAWN.Process(target=echo, args=(site.settings, PARTITIONS), daemon=True)
+            peer.start()
+            try:
+                samples["a bare transactional echo"].append(_latencies(site, slices, rate))
+            finally:
+                peer.kill()
+    shown(Figure("the load", "records/s", [rate]))
+    worst = []
+    for name, runs in samples.items():
+        shown(Figure(f"p50, {name}", "ms", [quantiles(run, n=100)[49] for run in runs]))
+        worst.append(shown(Figure(f"p99, {name}", "ms", [quantiles(run, n=100)[98] for run in runs])).median)
+    return [Bar("p99 latency against the echo", worst[0] / worst[1], 3, 1.5, at_most=True)]
+
+
+def _script(bench: Bench) -> tuple[list[Row], list[Slice]]:
+    """What is applied beforehand, and the rest of the morning with the probes spread through it."""
+    series = [format_symbol("Z", date(2026, 7, 17), "C", (1 + number) * DOLLAR) for number in range(_PROBES)]
+    classes = [f"{PROBE.decode()}{number % 64}" for number in range(_PROBES)]
+    later = sum(record.ts >= _BEGINS for record in read_records(bench.morning))
+
+    def records() -> Iterator[Message]:
+        sent = streamed = 0
+        for record in read_records(bench.morning):
+            if record.ts >= _BEGINS and not streamed:
+                names = sorted(set(classes))
+                yield from (ClassDefinition(OPEN, name, appointments={"P": "plmm"}) for name in names)
+                yield from (
+                    SeriesDefinition(OPEN, one, underlying=name)
+                    for one, name in zip(series, classes, strict=True)
+                )
+                yield from (UnderlyingTrade(OPEN, name, DOLLAR, 1) for name in names)
+                yield Clock(_BEGINS)
+            yield record
+            streamed += record.ts >= _BEGINS
+            if streamed * _PROBES > (sent + 0.5) * later:
+                yield MakerQuote(record.ts, series[sent], "P", DOLLAR, 1, 2 * DOLLAR, 1)
+                sent += 1
+
+    rows = list(rows_of(records()))
+    start = 1 + max(index for index, row in enumerate(rows) if row[2] is None)
+    slices: list[Slice] = []
+    pending: list[Row] = []
+    for row in rows[start:]:
+        pending.append(row)
+        probe = _SYMBOL.search(row[3]) if (row[2] or b"").startswith(PROBE) else None
+        if probe or len(pending) == _SLICE:
+            slices.append((pending, probe[0] if probe else None))
+            pending = []
+    gc.freeze()  # or a collection in the sender would count as latency
+    return rows[:start], slices
+
+
+def _latencies(site: Deployment, slices: list[Slice], rate: float) -> list[float]:
+    sender, sent_at = Sender(site, linger_ms=2), {}
+    with ProcessPoolExecutor(1, _SPAWN) as observer:
+        arrivals = observer.submit(_observe, site.settings)
+        time.sleep(3)  # for the observer and the echo to start
+        started, sent = time.monotonic(), 0
+        for rows, probe in slices:
+            time.sleep(max(started + sent / rate - time.monotonic(), 0))
+            sender.send(rows)
+            sent += len(rows)
+            if probe is not None:
+                sent_at[probe] = time.monotonic()
+        achieved = sent / (time.monotonic() - started)
+        sender.send_all([])
+        seen_at = arrivals.result(120)
+    if achieved < 0.95 * rate:
+        raise RuntimeError(f"the load reached only {achieved:,.0f} of {rate:,.0f} records a second")
+    return [1000 * (seen_at[probe] - at) for probe, at in sent_at.items()]
+
+
+def _observe(settings: Settings) -> dict[bytes, float]:
+    topic = settings.topic(OPENING_EVENTS)
+    reader = consumer(settings, {"fetch.wait.max.ms": 100}, {"enable.partition.eof": False})
+    look_up(reader, [topic])
+    reader.assign([TopicPartition(topic, number, OFFSET_END) for number in range(PARTITIONS)])
+    seen_at: dict[bytes, float] = {}
+    deadline = time.monotonic() + 100
+    while len(seen_at) < _PROBES and time.monotonic() < deadline:
+        messages = reader.consume(1, 0.1) + reader.consume(10_000, 0)
+        now = time.monotonic()
+        for message in messages:
+            value = message.value() or b""
+            # A missed obligation names a probe too, and carries its rule.
+            if (
+                (message.key() or b"").startswith(PROBE)
+                and b"503(e)(5)" not in value
+                and b"604(e)" not in value
+            ):
+                seen_at.setdefault(_SYMBOL.findall(value)[0], now)
+    reader.close()
+    return seen_at
