@@ -170,6 +170,17 @@ def test_only_coming_penny_changes_show_and_a_correction_outlasts_a_repeat(momen
     assert (coming["total"], [row["event_id"] for row in coming["items"]]) == (1, ["b"])
 
 
+def test_a_capture_shows_the_listing_events_that_it_holds(tmp_path):
+    joins = PennyChange(parse_time("2026-06-01"), "a", "510(c)", "XYZ", "add", date(2026, 7, 1), "growth")
+    later = replace(joins, ts=joins.ts + DAY, event_id="b", underlying="ABC")
+    write_messages(path := str(tmp_path / "capture.avro"), [joins, later])
+    feed = ReplayFeed(Showing([path], until="2026-06-01T12:00:00"))
+
+    feed.load(warn=pytest.fail)
+
+    assert [row["underlying"] for row in overview(feed.board)["penny_changes"]["items"]] == ["XYZ"]
+
+
 def test_each_point_of_the_curve_is_exact():
     chance, start = random.Random(930), parse_time("2026-06-22T09:30:00")
     edges = [start, start + 10 * SECOND, start + 3 * MINUTE, start + 15 * MINUTE + 1]

@@ -88,8 +88,8 @@ class Health:
             )
         for agent in running:
             if agent.state == "behind":
-                text = f"Opening worker {agent.worker} has not caught up: its lag is {agent.lag:,} records."
-                yield "opening_behind", True, text
+                fault = f"is {agent.lag:,} records behind" if agent.lag else "is restoring, or is stuck"
+                yield "opening_behind", True, f"Opening worker {agent.worker} {fault}."
 
     def _running(self, service: str) -> list[Agent]:
         return [agent for agent in self.agents if agent.service == service and agent.state != "down"]

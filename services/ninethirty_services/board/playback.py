@@ -6,10 +6,14 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
+from itertools import chain
 
+from ninethirty.formats.capture import SCHEMAS
+from ninethirty.formats.codec import BadValue, Codec
 from ninethirty.formats.entries import Entry
+from ninethirty.formats.sources import learn_schema, open_sources
 from ninethirty.formats.state import StateWriter, StoredClass, mark_stored
-from ninethirty.formats.topics import FIRST_MARKET_RANK
+from ninethirty.formats.topics import FIRST_MARKET_RANK, LISTING_EVENTS
 from ninethirty.market.calendar import Session
 from ninethirty.market.messages import Event
 from ninethirty.market.records import Clock
@@ -115,3 +119,17 @@ class Playback:
                 mark_stored(engine)
         events, self._events = self._events, []
         self._publish(Update(events, changes))
+
+
+def captured_listing_events(paths: list[str]) -> Iterator[Event]:
+    """What a listing agent decided. To a replay of its capture these are inputs, so it does not emit them."""
+    with open_sources(paths) as sources:
+        for capture in (source.capture for source in sources if source.capture is not None):
+            codec = Codec()
+            for row in chain.from_iterable(capture.blocks()):
+                if row.topic == SCHEMAS:
+                    learn_schema(codec, row)
+                elif row.topic == LISTING_EVENTS:
+                    with suppress(BadValue):  # the agent dead-lettered it
+                        if isinstance(event := codec.decode(row.value), Event):
+                            yield event

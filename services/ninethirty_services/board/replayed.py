@@ -16,7 +16,7 @@ from ninethirty_services.board.access import Access
 from ninethirty_services.board.explanations import Explanations
 from ninethirty_services.board.model import Board
 from ninethirty_services.board.parameters import Json
-from ninethirty_services.board.playback import Change, Playback, Update
+from ninethirty_services.board.playback import Change, Playback, Update, captured_listing_events
 from ninethirty_services.board.server import on_stop_signal, serving
 from ninethirty_services.board.stored import ClassState, Reading, class_state
 from ninethirty_services.monitoring import Monitor
@@ -43,13 +43,17 @@ class ReplayFeed:
         self._rulebook: str | None = None
         self._readings: dict[str, Reading] = {}
         self._head = b""
-        can_be_read_again = all(path != "-" and os.path.isfile(path) for path in showing.paths)
-        self._explanations = Explanations(showing.paths, showing.rulebook) if can_be_read_again else None
+        self._can_read_again = all(path != "-" and os.path.isfile(path) for path in showing.paths)
+        self._explanations = Explanations(showing.paths, showing.rulebook)
 
     def load(self, warn: Warn, progress: Callable[[int], None] | None = None) -> None:
         showing = self.showing
         run = Replay(showing.rulebook, showing.until, warn=warn, progress=progress)
         Playback(run, self.apply).at_once(showing.paths)
+        if self._can_read_again:
+            for event in captured_listing_events(showing.paths):
+                if event.ts <= self.board.opening.clock:
+                    self.board.add(event)
 
     @contextmanager
     def player(self, speed: float, warn: Warn) -> Iterator[Player]:
@@ -95,7 +99,7 @@ class ReplayFeed:
         }
 
     def fuller_timeline(self, series: Json) -> Json:
-        if self._explanations is None:
+        if not self._can_read_again:
             return {}
         # Nothing follows the last event of a series that ends the replay open, so the reading can stop there.
         is_over = series["state"] == OPEN and not self.playing and series["steps"]

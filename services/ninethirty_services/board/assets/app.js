@@ -58,7 +58,9 @@ async function ask(view) {
   if (view === chain && !query.has("limit")) query.set("limit", STRIKES_A_PAGE);
   const route = !view || view === overview ? "/overview" : `${location.pathname}?${query}`;
   try {
-    const response = await fetch(`/api/v1${route}`, { signal: AbortSignal.timeout(6 * PATIENCE_MILLISECONDS) });
+    const response = await fetch(`/api/v1${route}`, {
+      signal: AbortSignal.timeout(6 * PATIENCE_MILLISECONDS),
+    });
     return { code: response.status, data: await response.json() };
   } catch {
     return null;
@@ -67,7 +69,10 @@ async function ask(view) {
 
 function refusal(view, { code, data }) {
   const title = !view || code === 404 ? "Not found" : "This view cannot be shown";
-  return { title, body: heading(title, view ? `${data.error}.` : "The board has no such view.", [["Overview", "/"]]) };
+  return {
+    title,
+    body: heading(title, view ? `${data.error}.` : "The board has no such view.", [["Overview", "/"]]),
+  };
 }
 
 function draw({ title, body }) {

@@ -22,9 +22,15 @@ export function chain(data) {
   ];
   const reasons = Object.entries(data.reasons).map(([reason, count]) => badge(reason, count));
   const title = [data.underlying, h("span.badges", data.open > 0 && badge("open", data.open), reasons)];
-  const only = filter("only", [[null, "All strikes"], ["shut", "With a series not open"]]);
+  const only = filter("only", [
+    [null, "All strikes"],
+    ["shut", "With a series not open"],
+  ]);
   const body = [
-    heading(title, facts.filter(Boolean).join(" · "), [["Overview", "/"], ["Classes", "/classes"]]),
+    heading(title, facts.filter(Boolean).join(" · "), [
+      ["Overview", "/"],
+      ["Classes", "/classes"],
+    ]),
     h("div.slot", stragglers(data)),
     panel("Chain", [legend(data), only], grid(data), pager(data.strikes, "strikes")),
   ];
@@ -33,7 +39,12 @@ export function chain(data) {
 
 /** A few series that are not open are easy to miss in a chain that does not fit the screen. */
 function stragglers({ shut, first_shut: first, strikes }) {
-  return strikes.total > STRIKES_IN_SIGHT && shut > 0 && shut === first.length && panel("Not open", null, seriesTable(first));
+  return (
+    strikes.total > STRIKES_IN_SIGHT &&
+    shut > 0 &&
+    shut === first.length &&
+    panel("Not open", null, seriesTable(first))
+  );
 }
 
 function legend({ reasons }) {
@@ -46,9 +57,11 @@ function legend({ reasons }) {
 }
 
 function grid({ underlying, expirations, strikes }) {
-  if (!strikes.items.length) return h("p.empty", strikes.total ? "None on this page." : "Every series is open.");
+  if (!strikes.items.length)
+    return h("p.empty", strikes.total ? "None on this page." : "Every series is open.");
   const all = strikes.items.flatMap((row) => row.series);
-  const stop = all.find((each) => each.series === lastFocused) ?? all.find((each) => each.state !== "open") ?? all[0];
+  const stop =
+    all.find((each) => each.series === lastFocused) ?? all.find((each) => each.state !== "open") ?? all[0];
   const severalRoots = strikes.items.some((row) => row.root !== underlying);
 
   const cell = (row, series) => {
@@ -82,7 +95,10 @@ function grid({ underlying, expirations, strikes }) {
   const head = h(
     "thead",
     h("tr", h("th", { rowspan: 2, scope: "col" }, "Strike"), expirations.map(column)),
-    h("tr.rights", expirations.map(() => [h("th", { scope: "col" }, "Call"), h("th", { scope: "col" }, "Put")])),
+    h(
+      "tr.rights",
+      expirations.map(() => [h("th", { scope: "col" }, "Call"), h("th", { scope: "col" }, "Put")]),
+    ),
   );
   return h("div.scrolls.chain", h("table", head, h("tbody", strikes.items.map(line))));
 }

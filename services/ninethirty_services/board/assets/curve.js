@@ -46,9 +46,15 @@ export function curve(points, total, now) {
 }
 
 export function milestones(points, total) {
-  const reached = MILESTONES.map((share) => [share, points.find((point) => 100 * point.opened >= share * total)]);
+  const reached = MILESTONES.map((share) => [
+    share,
+    points.find((point) => 100 * point.opened >= share * total),
+  ]);
   return h(
     "span.milestones",
-    reached.map(([share, point]) => point && h("span", `${share}% by `, h("b", point.ts.slice(11, 21)))),
+    reached.map(
+      ([share, point]) =>
+        point && h("span", `${share}% by `, h("b", point.ts.slice(11, 21).replace(/\.0$/, ""))),
+    ),
   );
 }

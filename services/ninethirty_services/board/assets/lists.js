@@ -2,7 +2,14 @@
 
 import { h } from "./dom.js";
 import { filter, heading, pager, panel } from "./parts.js";
-import { classTable, decisionTable, imbalanceTable, obligationTable, pennyTable, seriesTable } from "./tables.js";
+import {
+  classTable,
+  decisionTable,
+  imbalanceTable,
+  obligationTable,
+  pennyTable,
+  seriesTable,
+} from "./tables.js";
 import { counted, day, number, stateName } from "./words.js";
 
 function list(title, summary, data, rows, above) {
@@ -18,10 +25,18 @@ export function classes(data) {
 export function waiting(data) {
   const all = Object.values(data.reasons).reduce((sum, count) => sum + count, 0);
   const choice = (reason, name, count) => [reason, [name, h("b", number(count))]];
-  const choices = Object.entries(data.reasons).map(([reason, count]) => choice(reason, stateName(reason), count));
+  const choices = Object.entries(data.reasons).map(([reason, count]) =>
+    choice(reason, stateName(reason), count),
+  );
   const summary = "The worst class comes first. Figures are as they stood when the reason last changed.";
   const rows = seriesTable(data.items, all ? "No series waits for this reason." : "Nothing is waiting.");
-  return list("Series not open", summary, data, rows, filter("reason", [choice(null, "All", all), ...choices]));
+  return list(
+    "Series not open",
+    summary,
+    data,
+    rows,
+    filter("reason", [choice(null, "All", all), ...choices]),
+  );
 }
 
 export function imbalances(data) {
@@ -36,7 +51,9 @@ export function obligations(data) {
 
 export function decisions(data) {
   const counts = Object.entries(data.statuses).map(([status, count]) => `${number(count)} ${status}`);
-  const summary = data.date ? `${day(data.date)}: ${counts.join(", ")}.` : "Answers to requests to list a series.";
+  const summary = data.date
+    ? `${day(data.date)}: ${counts.join(", ")}.`
+    : "Answers to requests to list a series.";
   return list("Listing decisions", summary, data, decisionTable(data.items));
 }
 
@@ -47,10 +64,12 @@ export function pennyChanges(data) {
 
 export function search({ classes, series }) {
   const title = `Search: ${new URLSearchParams(location.search).get("q")}`;
-  const advice = "Nothing matches. Try the start of a symbol, or a class with terms, as in XYZ 50 put or XYZ 2026-07.";
+  const advice =
+    "Nothing matches. Try the start of a symbol, or a class with terms, as in XYZ 50 put or XYZ 2026-07.";
   const body = [
     heading(title, `${counted(classes.total, "class", "classes")} and ${number(series.total)} series.`),
-    classes.total > 0 && panel("Classes", null, classTable(classes.items, "None on this page."), pager(classes)),
+    classes.total > 0 &&
+      panel("Classes", null, classTable(classes.items, "None on this page."), pager(classes)),
     series.total > 0 && panel("Series", null, seriesTable(series.items, "None on this page."), pager(series)),
     !classes.total && !series.total && h("section.panel", h("p.empty", advice)),
   ];

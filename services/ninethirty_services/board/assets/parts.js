@@ -19,7 +19,12 @@ export function urlWith(changes) {
 }
 
 export function badge(state, count) {
-  return h("span.badge", { "data-state": state }, stateName(state), count !== undefined && h("b", number(count)));
+  return h(
+    "span.badge",
+    { "data-state": state },
+    stateName(state),
+    count !== undefined && h("b", number(count)),
+  );
 }
 
 /** A bar of `whole`, in one segment for each state. The figures always stand beside it in words. */
@@ -28,7 +33,9 @@ export function bar(counts, whole) {
   return h(
     "span.bar",
     { "aria-hidden": "true" },
-    segments.map(([state, count]) => h("i", { "data-state": state, style: `width: ${(100 * count) / whole}%` })),
+    segments.map(([state, count]) =>
+      h("i", { "data-state": state, style: `width: ${(100 * count) / whole}%` }),
+    ),
   );
 }
 
@@ -37,7 +44,10 @@ export function panel(title, aside, ...body) {
 }
 
 export function heading(title, summary, trail = []) {
-  const crumbs = trail.map(([name, href]) => [h("a", { href }, name), h("span", { "aria-hidden": "true" }, "/")]);
+  const crumbs = trail.map(([name, href]) => [
+    h("a", { href }, name),
+    h("span", { "aria-hidden": "true" }, "/"),
+  ]);
   return h(
     "div.heading",
     trail.length > 0 && h("nav.trail", { "aria-label": "Breadcrumb" }, crumbs),
@@ -55,8 +65,22 @@ export function table(columns, rows, whenEmpty) {
     "div.scrolls",
     h(
       "table.rows",
-      h("thead", h("tr", entries.map(([name]) => cell("th", name, name.replace(">", ""))))),
-      h("tbody", rows.map((row) => h("tr", entries.map(([name, content]) => cell("td", name, content(row)))))),
+      h(
+        "thead",
+        h(
+          "tr",
+          entries.map(([name]) => cell("th", name, name.replace(">", ""))),
+        ),
+      ),
+      h(
+        "tbody",
+        rows.map((row) =>
+          h(
+            "tr",
+            entries.map(([name, content]) => cell("td", name, content(row))),
+          ),
+        ),
+      ),
     ),
   );
 }
@@ -65,7 +89,9 @@ export function pager({ total, offset, limit }, noun = "") {
   if (!offset && total <= limit) return null;
   const last = Math.min(offset + limit, total);
   const link = (name, to, possible) =>
-    possible ? h("a.button", { href: urlWith({ offset: to }) }, name) : h("span.button", { "aria-disabled": "true" }, name);
+    possible
+      ? h("a.button", { href: urlWith({ offset: to }) }, name)
+      : h("span.button", { "aria-disabled": "true" }, name);
   const range = offset < total ? `${number(offset + 1)}–${number(last)} of` : "Past the last of";
   return h(
     "nav.pager",
@@ -80,6 +106,10 @@ export function pager({ total, offset, limit }, noun = "") {
 export function filter(name, choices) {
   const chosen = new URLSearchParams(location.search).get(name);
   const link = ([value, label]) =>
-    h("a", { href: urlWith({ [name]: value, offset: null }), "aria-current": value === chosen && "true" }, label);
+    h(
+      "a",
+      { href: urlWith({ [name]: value, offset: null }), "aria-current": value === chosen && "true" },
+      label,
+    );
   return h("nav.filter", { "aria-label": "Filter" }, choices.map(link));
 }

@@ -12,7 +12,11 @@ const SOURCES = {
 const STEP_STATES = { series_opened: "open", imbalance: "imbalance", rejected: "halted" };
 
 export function series(data) {
-  const trail = [["Overview", "/"], ["Classes", "/classes"], [data.underlying, classUrl(data.underlying)]];
+  const trail = [
+    ["Overview", "/"],
+    ["Classes", "/classes"],
+    [data.underlying, classUrl(data.underlying)],
+  ];
   const body = [
     heading(h("span.symbol", data.series), `${data.underlying} · ${terms(data)}`, trail),
     h("p.verdict", { "data-state": data.state }, badge(data.state), h("span", data.verdict)),

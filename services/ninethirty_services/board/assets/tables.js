@@ -9,16 +9,25 @@ const DECISIONS = { eligible: ["✓", "open"], ineligible: ["✕", "halted"], un
 const time = (ts) => h("span.time", clock(ts));
 const whole = (text) => h("span.whole", text);
 const rule = (row) => h("span.rule", row.rule);
-const cause = (row, brief) => (row.detail && !brief ? capital(row.detail) : row.reason === "ok" ? "–" : sentence(row.reason));
+const cause = (row, brief) =>
+  row.detail && !brief ? capital(row.detail) : row.reason === "ok" ? "–" : sentence(row.reason);
 
 export function classTable(rows, whenEmpty = "No class is listed yet.") {
   const columns = {
     Class: (row) => classLink(row.underlying),
     Open: (row) =>
-      h("span.share", bar({ open: row.open, ...row.reasons }, row.series), h("span", percent(row.open, row.series))),
+      h(
+        "span.share",
+        bar({ open: row.open, ...row.reasons }, row.series),
+        h("span", percent(row.open, row.series)),
+      ),
     ">Not open": (row) => (row.shut ? h("b", number(row.shut)) : "–"),
     ">Series": (row) => number(row.series),
-    Why: (row) => h("span.badges", Object.entries(row.reasons).map(([reason, count]) => badge(reason, count))),
+    Why: (row) =>
+      h(
+        "span.badges",
+        Object.entries(row.reasons).map(([reason, count]) => badge(reason, count)),
+      ),
     ">Signal": (row) => time(row.signal_at),
   };
   return table(columns, rows, whenEmpty);
@@ -29,7 +38,8 @@ export function seriesTable(rows, whenEmpty) {
     Series: seriesLink,
     Terms: (row) => whole(terms(row)),
     State: (row) => badge(row.state),
-    Detail: (row) => (row.text ? capital(row.text) : row.price ? `${number(row.volume)} traded at ${row.price}` : "No trade"),
+    Detail: (row) =>
+      row.text ? capital(row.text) : row.price ? `${number(row.volume)} traded at ${row.price}` : "No trade",
     ">Since": (row) => time(row.since),
   };
   return table(columns, rows, whenEmpty);
@@ -58,7 +68,8 @@ export function obligationTable(rows, brief) {
     Time: (row) => time(row.ts),
     Class: (row) => classLink(row.underlying),
     Maker: (row) => h("span.whole", row.mm, " ", h("span.quiet", row.role.toUpperCase())),
-    Obligation: (row) => h("span.whole", { title: row.text }, sentence(row.obligation).replace("two s", "two-s")),
+    Obligation: (row) =>
+      h("span.whole", { title: row.text }, sentence(row.obligation).replace("two s", "two-s")),
     ">Times": (row) => number(row.times),
     ...(!brief && { "The last time": (row) => [row.text, " ", row.series && seriesLink(row)] }),
     Rule: rule,
@@ -101,7 +112,11 @@ export function agentTable(agents) {
     Service: (agent) => capital(agent.service),
     Worker: (agent) => h("span.symbol", agent.worker),
     State: (agent) =>
-      h("span.badge", { "data-state": states[agent.state][1] }, `${states[agent.state][0]} ${capital(agent.state)}`),
+      h(
+        "span.badge",
+        { "data-state": states[agent.state][1] },
+        `${states[agent.state][0]} ${capital(agent.state)}`,
+      ),
     ">Lag, records": (agent) => (agent.state === "down" ? "–" : number(agent.lag)),
     Partitions: (agent) => agent.partitions.join(", ") || "–",
     ">Market clock": (agent) => time(agent.clock),
