@@ -56,9 +56,23 @@ def test_a_bad_setting_is_named_with_its_place(flags, environment, text, message
     assert "hunter2" not in str(refusal.value)
 
 
-def test_secrets_never_reach_a_log(capsys, monkeypatch):
+@pytest.fixture
+def own_logging(monkeypatch):
     monkeypatch.setattr(logging.getLogger(), "handlers", [])
     monkeypatch.setattr(logging.getLogger(), "level", logging.WARNING)
+
+
+def test_a_library_that_repeats_itself_is_cut_short(capsys, own_logging):
+    start_logging(load_settings({}, None, {}), "board")
+    for name in ["aiokafka", "ninethirty.opening"] * 100:
+        logging.getLogger(name).error("again")
+
+    loggers = [json.loads(line)["logger"] for line in capsys.readouterr().err.splitlines()]
+    assert loggers.count("ninethirty.opening") == 100
+    assert 5 <= loggers.count("aiokafka") <= 10
+
+
+def test_secrets_never_reach_a_log(capsys, own_logging):
     flags = {
         "redis_url": "rediss://:p%40ss-one@host",
         "board_token": "two-t",

@@ -1,8 +1,10 @@
 """Faust apps made from the settings. Faust uses aiokafka, so librdkafka's properties are translated."""
 
 import logging
+import os
 import ssl
 import tempfile
+import threading
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 from pathlib import Path
@@ -14,6 +16,7 @@ from faust.transport.drivers import aiokafka as driver
 from ninethirty.errors import InputError
 from ninethirty_services.settings import Settings
 
+_LEAVING_SECONDS = 10
 _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 _TRANSLATED = {
     "sasl.mechanism",
@@ -75,7 +78,8 @@ def faust_app(settings: Settings, group: str, **overrides: Any) -> faust.App:
     app = faust.App(group, **options | overrides)
     app.transport = _CommittedTransport(app.conf.broker_consumer, app, loop=app.loop)
     if settings.log_level != "debug":
-        for library in ("faust", "mode", "aiokafka"):
+        # Faust logs for a subclass under the subclass's module, which is this one.
+        for library in ("faust", "mode", "aiokafka", __name__):
             logging.getLogger(library).setLevel(logging.ERROR)
     return app
 
@@ -91,6 +95,18 @@ async def running(app: faust.App) -> AsyncIterator[None]:
             yield
         finally:
             await app.stop()
+
+
+def leave_soon() -> None:
+    """End the process if stopping takes long. With Kafka away, Faust tries without end to leave its group."""
+
+    def leave() -> None:
+        logging.getLogger("ninethirty").warning("stopped without leaving the consumer group")
+        os._exit(0)
+
+    timer = threading.Timer(_LEAVING_SECONDS, leave)
+    timer.daemon = True
+    timer.start()
 
 
 def credentials(properties: Mapping[str, str]) -> Any:

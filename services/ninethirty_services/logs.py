@@ -3,10 +3,13 @@
 import json
 import logging
 import sys
+from collections import Counter
 
 from ninethirty.market.times import SECOND, format_time
 from ninethirty_services.settings import Settings
 
+_REPEATS = 5
+_REPEAT_SECONDS = 10
 _BUILT_IN = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 
 
@@ -37,9 +40,29 @@ class _JsonFormatter(logging.Formatter):
         return self._settings.redacted(str(value))
 
 
+class _Repeats(logging.Filter):
+    """With a server away, client libraries say so a hundred times a second. A few lines say as much."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._window = 0
+        self._counts: Counter[tuple[str, int]] = Counter()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        is_own = record.name.split(".")[0] == "ninethirty" and record.name != "ninethirty.kafka"
+        if is_own or record.levelno < logging.WARNING:
+            return True
+        window = int(record.created // _REPEAT_SECONDS)
+        if window != self._window:
+            self._window, self._counts = window, Counter()
+        self._counts[record.name, record.lineno] += 1
+        return self._counts[record.name, record.lineno] <= _REPEATS
+
+
 def start_logging(settings: Settings, service: str) -> None:
     """Fields given as `extra` become fields of the line."""
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_JsonFormatter(settings, service))
+    handler.addFilter(_Repeats())
     logging.basicConfig(level=settings.log_level.upper(), handlers=[handler], force=True)
     logging.captureWarnings(True)

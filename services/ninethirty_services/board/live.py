@@ -2,8 +2,6 @@
 
 import asyncio
 import logging
-import os
-import threading
 import time
 from urllib.parse import urlsplit
 
@@ -18,7 +16,7 @@ from ninethirty_services.board.parameters import Json
 from ninethirty_services.board.redis_reader import UNREADABLE, RedisReader
 from ninethirty_services.board.server import on_stop_signal, serving
 from ninethirty_services.board.stored import ClassState, Reading
-from ninethirty_services.faust_apps import credentials
+from ninethirty_services.faust_apps import credentials, leave_soon
 from ninethirty_services.kafka_clients import partition_count
 from ninethirty_services.logs import start_logging
 from ninethirty_services.monitoring import Monitor
@@ -28,7 +26,6 @@ from ninethirty_services.settings import Settings
 
 _LOOK_SECONDS = 0.5
 _REDIS_SECONDS = 2
-_LEAVING_SECONDS = 10
 
 _log = logging.getLogger("ninethirty.board")
 
@@ -85,18 +82,6 @@ class LiveFeed:
         self._health.redis_failure, self._health.agents = failure, []
 
 
-def _leave_soon(_: object) -> None:
-    """With Kafka away, Faust tries without end to leave its group. The board has nothing to save."""
-
-    def leave() -> None:
-        _log.warning("stopped without leaving the consumer group")
-        os._exit(0)
-
-    timer = threading.Timer(_LEAVING_SECONDS, leave)
-    timer.daemon = True
-    timer.start()
-
-
 async def serve_live(settings: Settings) -> None:
     """Everything that can be wrong with the settings is found before the first log line."""
     access = Access(settings)
@@ -107,7 +92,7 @@ async def serve_live(settings: Settings) -> None:
     feed, monitor = LiveFeed(reader, health), Monitor("board")
     follower = Follower(settings, codec_for(settings), feed.board.add, health, monitor)
     stopped = on_stop_signal()
-    stopped.add_done_callback(_leave_soon)
+    stopped.add_done_callback(lambda _: leave_soon())
     async with serving(feed, access, monitor, settings) as url:
         start_logging(settings, "board")
         await feed.look()

@@ -16,7 +16,7 @@ from confluent_kafka import KafkaException
 from ninethirty.errors import InputError
 from ninethirty.formats.topics import LISTING_INPUTS
 from ninethirty.rulebooks import load_rulebook
-from ninethirty_services.faust_apps import credentials, faust_app, running
+from ninethirty_services.faust_apps import credentials, faust_app, leave_soon, running
 from ninethirty_services.kafka_clients import partition_count
 from ninethirty_services.listing.backlog import Backlog
 from ninethirty_services.listing.decider import Decider, Input
@@ -84,6 +84,7 @@ class Agent:
                 await asyncio.to_thread(self._turn, batch, bool(app.consumer.assignment()))
             if self._decider is not None:
                 await asyncio.to_thread(self._decider.save)
+            leave_soon()
 
     def _stop(self, number: int, _: object) -> None:
         """The batch in hand is finished first. A second signal does not wait."""
