@@ -24,6 +24,7 @@ HOT_MODULES = [
     "common/ninethirty/formats/fast_avro.py",
     "common/ninethirty/formats/fields.py",
     "common/ninethirty/formats/sources.py",
+    "common/ninethirty/formats/spool.py",
     "common/ninethirty/formats/state.py",
     "common/ninethirty/formats/topics.py",
     "services/ninethirty_services/opening/batches.py",
@@ -74,5 +75,7 @@ setup(
     package_data={"": ["*.avsc", "*.toml", "py.typed", "assets/*"]},
     ext_modules=compiled,
     # One build folder for each form, so that a plain install never picks up an earlier compiled module.
-    options={"build": {"build_base": "build/compiled" if compiled else "build/plain"}},
+    options={
+        "build": {"build_base": "build/compiled" if compiled else "build/plain", "parallel": os.cpu_count()}
+    },
 )

@@ -48,6 +48,7 @@ from ninethirty.stream.replay import replay
 MEMORY_CAP = 1 << 30
 HANG_SECONDS = 10.0
 
+_READ_FAST = ("mm_quote", "away_quote", "series")
 _BYTES = [
     b"\x00",
     b"\x01",
@@ -148,6 +149,7 @@ class Parsers:
         self._file = folder / "input"
         self._rulebook = load_rulebook()
         self._codec = Codec()
+        self._fast = fast_avro.FastReader({name: _header(name) for name in _READ_FAST})
         self._market = _sample_market()
         self._values = [self._codec.encode(record) for record in self._market]
         write_messages(folder / "sample.avro", self._market)
@@ -166,7 +168,7 @@ class Parsers:
             text.decode().encode("utf-16"),
             "\n".join(kcat).encode(),
         ]
-        quotes = [value for value in self._values if value[:10] in map(_header, ("mm_quote", "away_quote"))]
+        quotes = [value for value in self._values if value[:10] in map(_header, _READ_FAST)]
         messages = self._values + lines + [self._codec.encode(event) for event in self._events]
         schemas = [
             re.sub(r', "doc": "[^"]*"', "", schema(name).text) for name in ("mm_quote", "class", "close")
@@ -201,13 +203,11 @@ class Parsers:
         ]
 
     def _fast_avro(self, data: bytes) -> None:
-        for name, read in (
-            ("mm_quote", fast_avro.read_maker_quote),
-            ("away_quote", fast_avro.read_away_quote),
-        ):
-            quote = read(data, min(10, len(data)))
-            if quote is not None:
-                _agree(quote, self._codec.decode_slowly, _header(name) + data[10:])
+        for name in _READ_FAST:
+            value = _header(name) + data[10:]
+            message = self._fast.read(value, 0, len(value))
+            if message is not None:
+                _agree(message, self._codec.decode_slowly, value)
 
     def _value(self, data: bytes) -> None:
         message = self._codec.decode(data)

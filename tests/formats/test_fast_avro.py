@@ -7,23 +7,30 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ninethirty.formats.codec import BadValue, Codec, write_avro
-from ninethirty.formats.fast_avro import read_away_quote, read_maker_quote, write_message
+from ninethirty.formats.fast_avro import FastReader, write_message
 from ninethirty.formats.schemas import schema
 from ninethirty.market.limits import MAX_PRICE, MAX_SIZE, MAX_TIME, MIN_TIME
-from ninethirty.market.records import AwayQuote, MakerQuote
+from ninethirty.market.records import AwayQuote, MakerQuote, SeriesDefinition
 
 CODEC = Codec()
-READERS = {"mm_quote": read_maker_quote, "away_quote": read_away_quote}
+READ_FAST = ["mm_quote", "away_quote", "series"]
+READER = FastReader({name: schema(name).header for name in READ_FAST})
 QUOTES = [
     MakerQuote(
         MAX_TIME, "BRK.B260717C00050000", "MM1", 0, 0, MAX_PRICE, MAX_SIZE, "day_equote", "e", "BRK.B"
     ),
     AwayQuote(MIN_TIME, "X260717P00050000", "CBOE", 10_000, 64, 10_500, 8_192),
+    SeriesDefinition(MIN_TIME, "X1280229P00050000", adjusted=True, underlying="X"),
 ]
 
 
 def by_fastavro(message):
     return write_avro(schema(message.type), dataclasses.asdict(message))
+
+
+def read_fast(value):
+    """From the middle of other bytes, as the merge gives it."""
+    return READER.read(b"\x02" * 3 + value + b"\x02" * 40, 3, 3 + len(value))
 
 
 def outcome(decode, value):
@@ -42,13 +49,13 @@ def test_the_writer_gives_fastavros_bytes(messages, name, data):
     assert write_message(schema(name).header, message) == by_fastavro(message)
 
 
-@pytest.mark.parametrize("name", READERS)
+@pytest.mark.parametrize("name", READ_FAST)
 @given(data=st.data())
 def test_the_reader_gives_fastavros_quote_or_leaves_it_to_fastavro(messages, name, data):
     quote = data.draw(messages[name])
     plain = repr(quote).isascii()
 
-    assert READERS[name](by_fastavro(quote), 10) == (quote if plain else None)
+    assert read_fast(by_fastavro(quote)) == (quote if plain else None)
     assert CODEC.decode(by_fastavro(quote)) == quote
 
 
@@ -57,7 +64,8 @@ def test_a_quote_cut_short_or_run_on_is_refused(quote):
     value = by_fastavro(quote)
     damaged = [value[:length] for length in range(10, len(value))] + [value + b"\x00"]
 
-    assert READERS[quote.type](value, 10) == quote
+    assert read_fast(value) == quote
+    assert {read_fast(each) is None for each in damaged} == {True}
     assert {outcome(CODEC.decode, each) for each in damaged} == {"damaged_avro"}
 
 

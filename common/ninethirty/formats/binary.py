@@ -3,28 +3,31 @@
 from typing import final
 
 from librt.strings import BytesWriter
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr, u8
 
 
 @final
+@mypyc_attr(acyclic=True)
 class Cursor:
     """Reads values from bytes. A bad read clears `ok` and gives a dummy, so one check covers a record."""
 
-    def __init__(self, data: bytes, position: i64) -> None:
+    def __init__(self, data: bytes, position: i64, end: i64 = -1) -> None:
         self.data = data
         self.position: i64 = position
-        self.end: i64 = len(data)
+        self.end: i64 = len(data) if end < 0 else end
         self.ok = True
 
     def long(self) -> i64:
         # Nine bytes hold every time, price and size within the limits, and cannot overflow a machine word.
+        data, position = self.data, self.position
         value: i64 = 0
         shift: i64 = 0
-        while shift < 63 and self.position < self.end:
-            byte: i64 = self.data[self.position]
-            self.position += 1
+        while shift < 63 and position < self.end:
+            byte: i64 = data[position]
+            position += 1
             value |= (byte & 0x7F) << shift
             if byte < 0x80:
+                self.position = position
                 return (value >> 1) ^ -(value & 1)
             shift += 7
         self.ok = False
@@ -61,9 +64,9 @@ class Cursor:
 def write_long(out: BytesWriter, value: i64) -> None:
     rest: i64 = (value << 1) ^ (value >> 63)
     while rest >= 0x80:
-        out.append(rest & 0x7F | 0x80)
+        out.append(u8(rest & 0x7F | 0x80))
         rest >>= 7
-    out.append(rest)
+    out.append(u8(rest))
 
 
 def write_chunk(out: BytesWriter, data: bytes) -> None:

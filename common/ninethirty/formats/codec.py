@@ -6,10 +6,11 @@ from io import BytesIO
 from typing import Any, Final
 
 from fastavro import parse_schema, schemaless_reader, schemaless_writer
+from mypy_extensions import i64
 
 from ninethirty.errors import InputError, shown
 from ninethirty.formats.bad_value import BadValue as BadValue
-from ninethirty.formats.fast_avro import read_away_quote, read_maker_quote, write_message
+from ninethirty.formats.fast_avro import FastReader, write_message
 from ninethirty.formats.fields import Field
 from ninethirty.formats.json_messages import JsonReader, Warn, check_message, ignore, load_object
 from ninethirty.formats.schemas import (
@@ -110,8 +111,10 @@ class Codec:
         self._schemas = message_schemas()
         self._readers = {schema.header: _Reader(schema, schema.avro) for schema in self._schemas.values()}
         self._headers: dict[object, bytes] = {}
-        self._maker_header = self._schemas["mm_quote"].header
-        self._away_header = self._schemas["away_quote"].header
+        self._last_headers = {
+            name: self._schemas[name].header for name in ("mm_quote", "away_quote", "series")
+        }
+        self._fast = FastReader(self._last_headers)
 
     def learn(self, header: bytes, text: str) -> None:
         """Accept values that start with `header` and were written with this schema."""
@@ -132,26 +135,24 @@ class Codec:
     def decode(self, value: bytes | None) -> Message:
         if value is None:
             raise bad_value("tombstone", "the record has no value")
-        quote: Message | None = None
-        if value.startswith(self._maker_header):
-            quote = read_maker_quote(value, len(self._maker_header))
-        elif value.startswith(self._away_header):
-            quote = read_away_quote(value, len(self._away_header))
-        return quote if quote is not None else self.decode_slowly(value)
+        return self.decode_within(value, 0, len(value))
+
+    def decode_within(self, data: bytes, start: i64, end: i64) -> Message:
+        message = self._fast.read(data, start, end)
+        return message if message is not None else self.decode_slowly(data[start:end])
 
     def decode_slowly(self, value: bytes) -> Message:
-        """Decode without the compiled readers."""
+        """Decode without the compiled reader."""
         if len(value) > MAX_LINE:
             raise bad_value("too_long", f"the value has {len(value):,} bytes, and the limit is {MAX_LINE:,}")
         header = header_of(value)
         if header is None:
             return self._decode_json(value)
         reader = self._reader(header)
-        # A feed keeps to one framing, so the compiled readers follow the last header seen.
-        if reader.same and reader.name == "mm_quote":
-            self._maker_header = header
-        elif reader.same and reader.name == "away_quote":
-            self._away_header = header
+        # A feed keeps to one framing, so the compiled reader follows the last header seen.
+        if reader.same and self._last_headers.get(reader.name, header) != header:
+            self._last_headers[reader.name] = header
+            self._fast.expect(self._last_headers)
         return reader.read(value, len(header))
 
     def encode(self, message: Message) -> bytes:

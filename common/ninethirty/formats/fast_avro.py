@@ -1,50 +1,120 @@
 """Compiled Avro for the messages that come by the million. Tests hold each function to fastavro.
 
-The readers take only the common, valid case. They give None for anything else, and the codec then asks
+The reader takes only the common, valid case. It gives None for anything else, and the codec then asks
 fastavro, which either reads it or says what is wrong.
 """
 
-from librt.strings import BytesWriter
-from mypy_extensions import i64
+from sys import intern
+from typing import Final, final
 
+from librt.strings import BytesWriter
+from mypy_extensions import i64, u8
+
+from ninethirty.errors import InputError
 from ninethirty.formats.binary import Cursor, write_long, write_optional_long, write_optional_text, write_text
 from ninethirty.market.events import SeriesOpened, SeriesWaiting
 from ninethirty.market.limits import MAX_NAME, MAX_PRICE, MAX_SIZE, MAX_TIME, MIN_TIME
 from ninethirty.market.messages import Event, Message
-from ninethirty.market.records import AwayQuote, MakerQuote
-from ninethirty.market.symbols import MAX_ROOT, TAIL
+from ninethirty.market.records import AwayQuote, MakerQuote, SeriesDefinition
+from ninethirty.market.symbols import MAX_ROOT, TAIL, expiry_of, parse_symbol
+
+_NAME_SLOTS: Final = 512
 
 
-def read_maker_quote(data: bytes, start: i64) -> MakerQuote | None:
-    cursor = Cursor(data, start)
-    quote = MakerQuote(
-        ts=_time(cursor),
-        series=_symbol(cursor),
-        mm=_name(cursor),
-        bid=_price(cursor),
-        bid_size=_size(cursor),
-        ask=_price(cursor),
-        ask_size=_size(cursor),
-        kind="day_equote" if cursor.present() else "standard",
-        quote_id=_name(cursor) if cursor.present() else None,
-        underlying=_name(cursor).upper() if cursor.present() else None,
-    )
-    return quote if cursor.finished() else None
+@final
+class _Name:
+    def __init__(self, spelling: bytes) -> None:
+        self.spelling = spelling
+        self.text = intern(spelling.decode())
+        self.upper = intern(self.text.upper())
 
 
-def read_away_quote(data: bytes, start: i64) -> AwayQuote | None:
-    cursor = Cursor(data, start)
-    quote = AwayQuote(
-        ts=_time(cursor),
-        series=_symbol(cursor),
-        exchange=_name(cursor),
-        bid=_price(cursor),
-        bid_size=_size(cursor),
-        ask=_price(cursor),
-        ask_size=_size(cursor),
-        underlying=_name(cursor).upper() if cursor.present() else None,
-    )
-    return quote if cursor.finished() else None
+@final
+class FastReader:
+    """Reads quotes and series definitions. `headers` gives the bytes that name each type's schema."""
+
+    def __init__(self, headers: dict[str, bytes]) -> None:
+        self._maker_header = self._away_header = self._series_header = b""
+        # A feed repeats a few names without end, so each is decoded once and found again by its bytes.
+        self._names = [_Name(b"")] * _NAME_SLOTS
+        self._real_expiries: set[str] = set()
+        self.expect(headers)
+
+    def expect(self, headers: dict[str, bytes]) -> None:
+        self._maker_header = headers["mm_quote"]
+        self._away_header = headers["away_quote"]
+        self._series_header = headers["series"]
+
+    def read(self, data: bytes, start: i64, end: i64) -> Message | None:
+        cursor = Cursor(data, start, end)
+        message: Message
+        if _take(cursor, self._maker_header):
+            message = self._maker_quote(cursor)
+        elif _take(cursor, self._away_header):
+            message = self._away_quote(cursor)
+        elif _take(cursor, self._series_header):
+            message = self._series(cursor)
+        else:
+            return None
+        return message if cursor.finished() else None
+
+    def _maker_quote(self, cursor: Cursor) -> MakerQuote:
+        return MakerQuote(
+            ts=_time(cursor),
+            series=_symbol(cursor),
+            mm=self._name(cursor).text,
+            bid=_price(cursor),
+            bid_size=_size(cursor),
+            ask=_price(cursor),
+            ask_size=_size(cursor),
+            kind="day_equote" if cursor.present() else "standard",
+            quote_id=self._name(cursor).text if cursor.present() else None,
+            underlying=self._name(cursor).upper if cursor.present() else None,
+        )
+
+    def _away_quote(self, cursor: Cursor) -> AwayQuote:
+        return AwayQuote(
+            ts=_time(cursor),
+            series=_symbol(cursor),
+            exchange=self._name(cursor).text,
+            bid=_price(cursor),
+            bid_size=_size(cursor),
+            ask=_price(cursor),
+            ask_size=_size(cursor),
+            underlying=self._name(cursor).upper if cursor.present() else None,
+        )
+
+    def _series(self, cursor: Cursor) -> SeriesDefinition:
+        definition = SeriesDefinition(
+            ts=_time(cursor),
+            series=_symbol(cursor),
+            adjusted=_boolean(cursor),
+            mini=_boolean(cursor),
+            settlement=_boolean(cursor),
+            underlying=self._name(cursor).upper if cursor.present() else None,
+        )
+        expiry = expiry_of(definition.series)
+        if expiry not in self._real_expiries:
+            try:
+                parse_symbol(definition.series)
+                self._real_expiries.add(expiry)
+            except InputError:
+                cursor.ok = False
+        return definition
+
+    def _name(self, cursor: Cursor) -> _Name:
+        data, start = cursor.data, cursor.skip()
+        end = cursor.position
+        if not (0 < end - start <= MAX_NAME and _all_within(data, start, end, ord("!"), ord("~"))):
+            cursor.ok = False
+            return self._names[0]
+        slot: i64 = 0
+        for index in range(start, end):
+            slot = (31 * slot + i64(data[index])) & (_NAME_SLOTS - 1)
+        name = self._names[slot]
+        if len(name.spelling) != end - start or not _stands_at(name.spelling, data, start):
+            name = self._names[slot] = _Name(data[start:end])
+        return name
 
 
 def write_message(header: bytes, message: Message) -> bytes | None:
@@ -61,7 +131,7 @@ def write_message(header: bytes, message: Message) -> bytes | None:
         write_long(out, message.volume)
         write_optional_long(out, message.range_low)
         write_optional_long(out, message.range_high)
-        out.append(1 if message.reopening else 0)
+        out.append(u8(1 if message.reopening else 0))
         write_optional_text(out, message.range_rule)
         write_optional_text(out, message.price_reason)
     elif isinstance(message, SeriesWaiting):
@@ -135,13 +205,27 @@ def _all_within(data: bytes, start: i64, end: i64, lowest: i64, highest: i64) ->
     return start == end
 
 
-def _name(cursor: Cursor) -> str:
-    start = cursor.skip()
-    end = cursor.position
-    if 0 < end - start <= MAX_NAME and _all_within(cursor.data, start, end, ord("!"), ord("~")):
-        return cursor.data[start:end].decode()
-    cursor.ok = False
-    return ""
+def _stands_at(part: bytes, data: bytes, start: i64) -> bool:
+    index: i64 = len(part) - 1
+    while index >= 0 and part[index] == data[start + index]:
+        index -= 1
+    return index < 0
+
+
+def _take(cursor: Cursor, header: bytes) -> bool:
+    length: i64 = len(header)
+    found = length <= cursor.end - cursor.position and _stands_at(header, cursor.data, cursor.position)
+    if found:
+        cursor.position += length
+    return found
+
+
+def _boolean(cursor: Cursor) -> bool:
+    # Read as a long, the bytes 0 and 1 are 0 and -1.
+    start = cursor.position
+    value = _bounded(cursor, -1, 0)
+    cursor.ok = cursor.ok and cursor.position == start + 1
+    return value == -1
 
 
 def _symbol(cursor: Cursor) -> str:

@@ -11,7 +11,7 @@ from sys import intern
 from typing import Any, Final
 
 from librt.strings import BytesWriter
-from mypy_extensions import i64
+from mypy_extensions import i64, u8
 
 from ninethirty.errors import InputError
 from ninethirty.formats.json_messages import from_json, to_json
@@ -331,7 +331,7 @@ def _number(out: BytesWriter, before: bytes, value: i64) -> None:
 def _digits(out: BytesWriter, value: i64) -> None:
     if value >= 10:
         _digits(out, value // 10)
-    out.append(ord("0") + value % 10)
+    out.append(u8(ord("0") + value % 10))
 
 
 def _price(out: BytesWriter, before: bytes, price: i64) -> None:

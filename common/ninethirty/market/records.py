@@ -26,13 +26,32 @@ class ClassDefinition(Record):
     two_fifty_strikes: bool = False
 
 
-@dataclass
+# The records that come by the million spell out __init__, because a generated one is not compiled.
+
+
+@dataclass(init=False)
 class SeriesDefinition(Record):
     series: str
-    adjusted: bool = False
-    mini: bool = False
-    settlement: bool = False
-    underlying: str | None = None
+    adjusted: bool
+    mini: bool
+    settlement: bool
+    underlying: str | None
+
+    def __init__(
+        self,
+        ts: int,
+        series: str,
+        adjusted: bool = False,
+        mini: bool = False,
+        settlement: bool = False,
+        underlying: str | None = None,
+    ) -> None:
+        self.ts = ts
+        self.series = series
+        self.adjusted = adjusted
+        self.mini = mini
+        self.settlement = settlement
+        self.underlying = underlying
 
 
 @dataclass
@@ -49,9 +68,6 @@ class UnderlyingTrade(Record):
     price: int
     size: int
     primary: bool = True
-
-
-# The two quotes spell out __init__ because a generated one is not compiled.
 
 
 @dataclass(init=False)

@@ -64,18 +64,19 @@ class OpeningProcess:
         self._floor.set_status(series, PRE_OPEN, NO_SIGNAL)
 
     def _attempt(self, series: Series) -> None:
-        rules, market = self._rules, series.market()
+        rules = self._rules
 
         # 503(e)(1) and (4)
-        trigger = rules.triggers.find(series, market)
+        trigger = rules.triggers.find(series)
         if trigger == NONE:
-            self._wait(series, "no_trigger", market)
+            self._wait(series, "no_trigger")
             return
+        market = series.market()
 
         # 503(e)(7). The orders are not looked at while the market allows no kind of opening.
         refusal = rules.width.refusal(series.option_class, market)
         if refusal != PASSES and not rules.width.allows_auction(series.option_class, market):
-            self._wait(series, refusal, market)
+            self._wait(series, refusal)
             return
 
         # 503(f)(2)
@@ -90,7 +91,7 @@ class OpeningProcess:
 
         # 503(f)(1)
         if refusal != PASSES:
-            self._wait(series, refusal, market)
+            self._wait(series, refusal)
         elif orders is None:
             self._announce.opened_on_quotes(series, trigger, market)
         else:
@@ -104,7 +105,7 @@ class OpeningProcess:
         rules = self._rules
         rests = rules.settings.leftovers == "rest"
         if market.composite_ask == NO_ASK:  # only under a user's rulebook with no width check
-            self._wait(series, "no_range", market)
+            self._wait(series, "no_range")
             return True
         limits = rules.range.of(series, market)
         if limits.low > limits.high and series.reason == "no_range" and not rests:
@@ -120,7 +121,7 @@ class OpeningProcess:
         if rests and (found is None or found.match.matched == 0):
             return False
         if found is None:
-            self._wait(series, "no_range", market)
+            self._wait(series, "no_range")
         elif rests or _all_can_trade(found, market):
             auction.trade(found.match.price, found.reason())
             self._announce.opened(
@@ -180,9 +181,9 @@ class OpeningProcess:
         )
         self._floor.set_status(series, IMBALANCE, IMBALANCE)
 
-    def _wait(self, series: Series, reason: str, market: Market) -> None:
+    def _wait(self, series: Series, reason: str) -> None:
         if reason != series.reason:
-            self._announce.waiting(series, WAITING, reason, market)
+            self._announce.waiting(series, WAITING, reason, series.market())
 
     def _settles_today(self, series: Series) -> bool:
         return series.settlement and expiry_of(series.symbol) == self._floor.day[2:]

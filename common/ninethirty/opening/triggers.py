@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from ninethirty.opening.quotes import PLMM, RMM, AppointedQuote, Market, has_valid_width, width
+from ninethirty.opening.quotes import PLMM, RMM, AppointedQuote, has_valid_width, width
 from ninethirty.opening.state import Series
 
 NONE: Final = ""
@@ -21,7 +21,7 @@ class Triggers:
     def __init__(self, valid_width: int) -> None:
         self.valid_width = valid_width
 
-    def find(self, series: Series, market: Market) -> str:
+    def find(self, series: Series) -> str:
         """The first trigger that holds, or NONE."""
         first = ""
         two_makers = lead = False
@@ -34,7 +34,7 @@ class Triggers:
                 first = first or quote.owner
         if lead and two_makers:
             return "two_makers"
-        if lead and series.option_class.definition.multiply_listed and self.away_counts(series, market):
+        if lead and series.option_class.definition.multiply_listed and self.away_counts(series):
             return "lmm_and_away"
         if first and series.option_class.start.any_maker:
             return "two_minutes"
@@ -43,7 +43,7 @@ class Triggers:
     def counts(self, series: Series, quote: AppointedQuote) -> bool:
         return True
 
-    def away_counts(self, series: Series, market: Market) -> bool:
+    def away_counts(self, series: Series) -> bool:
         return len(series.aways) > 0
 
     def makers(self, series: Series) -> tuple[int, int]:
@@ -58,12 +58,13 @@ class ValidWidthTriggers(Triggers):
     def counts(self, series: Series, quote: AppointedQuote) -> bool:
         return has_valid_width(series.makers, quote.owner, self.valid_width)
 
-    def away_counts(self, series: Series, market: Market) -> bool:
+    def away_counts(self, series: Series) -> bool:
+        market = series.market()
         return len(series.aways) > 0 and width(market.composite_bid, market.composite_ask) <= self.valid_width
 
 
 class NoMakerNeeded(Triggers):
-    def find(self, series: Series, market: Market) -> str:
+    def find(self, series: Series) -> str:
         return "underlying"
 
 

@@ -5,6 +5,7 @@ from typing import Final, final
 from ninethirty.errors import shown
 from ninethirty.formats.codec import BadValue, Codec, bad_value
 from ninethirty.formats.schemas import MESSAGE_CLASSES
+from ninethirty.formats.spool import Spool
 from ninethirty.formats.topics import FIRST_MARKET_RANK, OPENING_INPUTS, partition_of, types_on
 from ninethirty.market.messages import Message
 from ninethirty.market.records import AwayQuote, Cancel, Clock, MakerQuote, Order, SeriesDefinition
@@ -27,10 +28,16 @@ class Screen:
         self._partition = partition
         self._partitions = partitions
         self._keys: dict[bytes, str] = {}
+        self._last_key: bytes | None = None
+        self._last_class = ""
 
     def check_key(self, record: Message, key: bytes | None) -> None:
         """A record that names only a series takes its class from the key. The rules then check the two."""
-        if isinstance(record, (MakerQuote, AwayQuote, Order, Cancel)):
+        if isinstance(record, MakerQuote):  # noqa: SIM114 (compiled, each branch sets a known field directly)
+            record.underlying = self._class(key, record.underlying)
+        elif isinstance(record, AwayQuote):  # noqa: SIM114
+            record.underlying = self._class(key, record.underlying)
+        elif isinstance(record, (Order, Cancel)):
             record.underlying = self._class(key, record.underlying)
         elif isinstance(record, SeriesDefinition):
             self._class(key, record.underlying or root_of(record.series))
@@ -40,9 +47,10 @@ class Screen:
     def _class(self, key: bytes | None, named: str | None) -> str:
         if key is None:
             raise bad_value("wrong_key", "the record has no key; its key must be its underlying")
-        keyed = self._keys.get(key)
-        if keyed is None:
-            keyed = self._learn(key)
+        if key is not self._last_key:
+            self._last_class = self._keys.get(key) or self._learn(key)
+            self._last_key = key
+        keyed = self._last_class
         if named is not None and named != keyed:
             raise bad_value("wrong_key", f"the key is {shown(keyed)}, but the underlying is {shown(named)}")
         return keyed
@@ -82,61 +90,54 @@ class Input:
         self._last_type: object = None
         self._is_market_data = rank >= FIRST_MARKET_RANK
         self._last_ts = 0
-        self._offsets: list[int] = []
-        self._keys: list[bytes | None] = []
-        self._values: list[bytes | None] = []
-        self._index = 0
+        self._spool = Spool()
 
     def add(self, offset: int, key: bytes | None, value: bytes | None) -> None:
         if offset >= self.read_to:
-            self._offsets.append(offset)
-            self._keys.append(key)
-            self._values.append(value)
+            self._spool.add(offset, key, value)
             self.read_to = offset + 1
             self.caught_up = False
 
     def waiting(self) -> int:
-        return len(self._offsets) - self._index
+        return self._spool.unread + int(self.head_ts != NEVER)
 
     def offset(self) -> int:
-        return self._offsets[self._index]
+        return self._spool.offset
 
     def key(self) -> bytes | None:
-        return self._keys[self._index]
+        return self._spool.key
 
     def value(self) -> bytes | None:
-        return self._values[self._index]
+        return self._spool.value()
 
     def prepare(self) -> None:
-        """Get ready for a cut: forget applied records, and decode the head if one has arrived."""
-        if self._index and 2 * self._index >= len(self._offsets):
-            del self._offsets[: self._index]
-            del self._keys[: self._index]
-            del self._values[: self._index]
-            self._index = 0
-        if self.head is None:
-            self._decode_head()
+        """Get ready for a cut, by taking up a head if one has arrived."""
+        if self.head_ts == NEVER:
+            self._take_head()
 
     def pop(self) -> None:
-        self.position = self._offsets[self._index] + 1
+        self.position = self._spool.offset + 1
         self._last_ts = max(self._last_ts, self.head_ts)
-        self._index += 1
-        self._decode_head()
+        self._take_head()
 
-    def _decode_head(self) -> None:
+    def _take_head(self) -> None:
+        spool, screen = self._spool, self._screen
         self.head = None
-        if self._index == len(self._offsets):
+        if not spool.advance():
             self.head_ts = NEVER
             return
         self.head_ts = REFUSED
-        if self.refuse is not None and self.offset() in self.refuse:
+        if self.refuse is not None and spool.offset in self.refuse:
             return
         try:
-            record = self._screen.codec.decode(self._values[self._index])
+            if spool.is_tombstone:
+                record = screen.codec.decode(None)
+            else:
+                record = screen.codec.decode_within(spool.data, spool.start, spool.end)
             if type(record) is not self._last_type:
                 self._check_type(record)
-            self._screen.check_key(record, self._keys[self._index])
-            if self.refuse is None and (record.ts > self._screen.horizon or record.ts > self._last_ts + DAY):
+            screen.check_key(record, spool.key)
+            if self.refuse is None and (record.ts > screen.horizon or record.ts > self._last_ts + DAY):
                 self._check_time(record.ts)
         except BadValue as problem:
             self.problem = problem
@@ -154,9 +155,9 @@ class Input:
             limit = format_time(self._screen.horizon)
             raise bad_value("far_future", f"it is stamped {format_time(ts)}, and the limit was {limit}")
         # The wall clock cannot catch a wrong date in an old morning, but the next record can.
-        if self._is_market_data and self.waiting() > 1:
+        if self._is_market_data:
             try:
-                following = self._screen.codec.decode(self._values[self._index + 1]).ts
+                following = self._screen.codec.decode(self._spool.next_value()).ts
             except BadValue:
                 return
             if self._last_ts <= following < ts - DAY:

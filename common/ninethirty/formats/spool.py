@@ -1,0 +1,95 @@
+"""A queue of Kafka records, packed end to end.
+
+A merge holds hundreds of thousands of records. As Python objects they would be scattered over memory, and
+fetching each one back would cost more than decoding it.
+"""
+
+from typing import Final, final
+
+from librt.strings import BytesWriter, read_i32_le, read_i64_le, write_i32_le, write_i64_le
+from mypy_extensions import i32, i64
+
+# A row is its offset, its key's length and its value's length, then the key and the value.
+_ROW_HEAD: Final = 16
+_NULL: Final = -1
+_SAME_KEY: Final = -2
+_CHUNK_BYTES: Final = 64 * 1024
+
+
+@final
+class Spool:
+    """After `advance`, the first record is `offset`, `key` and `data[start:end]`, unless `is_tombstone`."""
+
+    def __init__(self) -> None:
+        self.unread = 0
+        self.offset = 0
+        self.key: bytes | None = None
+        self.is_tombstone = False
+        self.data = b""
+        self.start: i64 = 0
+        self.end: i64 = 0
+        self._chunks: list[bytes] = []
+        self._writer = BytesWriter()
+        self._written_key = b""
+        self._read_key = b""
+
+    def add(self, offset: i64, key: bytes | None, value: bytes | None) -> None:
+        out = self._writer
+        repeats = key is not None and key == self._written_key
+        write_i64_le(out, offset)
+        write_i32_le(out, _SAME_KEY if repeats else _length(key))
+        write_i32_le(out, _length(value))
+        if key is not None and not repeats:
+            out.write(key)
+            self._written_key = key
+        if value is not None:
+            out.write(value)
+        self.unread += 1
+        if len(out) >= _CHUNK_BYTES:
+            self._seal()
+
+    def advance(self) -> bool:
+        """Move to the next record. False if there is none."""
+        if not self.unread:
+            return False
+        self.unread -= 1
+        if self.end == len(self.data):
+            if not self._chunks:
+                self._seal()
+            self.data, self.end = self._chunks.pop(0), 0
+        data, row = self.data, self.end
+        key_length = i64(read_i32_le(data, row + 8))
+        value_length = i64(read_i32_le(data, row + 12))
+        self.offset = read_i64_le(data, row)
+        self.start = row + _ROW_HEAD
+        if key_length >= 0:
+            self._read_key = data[self.start : self.start + key_length]
+            self.start += key_length
+        self.key = None if key_length == _NULL else self._read_key
+        self.is_tombstone = value_length == _NULL
+        self.end = self.start + (0 if self.is_tombstone else value_length)
+        return True
+
+    def value(self) -> bytes | None:
+        return None if self.is_tombstone else self.data[self.start : self.end]
+
+    def next_value(self) -> bytes | None:
+        """The value of the record after this one, if there is one."""
+        self._seal()
+        ahead = Spool()
+        ahead.unread, ahead.data, ahead.end, ahead._chunks = (
+            self.unread,
+            self.data,
+            self.end,
+            self._chunks[:1],
+        )
+        return ahead.value() if ahead.advance() else None
+
+    def _seal(self) -> None:
+        if len(self._writer):
+            self._chunks.append(self._writer.getvalue())
+            self._writer.truncate(0)
+
+
+def _length(data: bytes | None) -> i32:
+    return _NULL if data is None else len(data)
