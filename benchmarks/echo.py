@@ -1,6 +1,8 @@
 """The floor for latency: read every input, and echo each probe in a transaction with its offset."""
 
-from confluent_kafka import OFFSET_END, TopicPartition
+from multiprocessing.synchronize import Event
+
+from confluent_kafka import OFFSET_BEGINNING, TopicPartition
 
 from ninethirty.formats.topics import MAKER_QUOTES, OPENING_EVENTS, OPENING_INPUTS
 from ninethirty_services.kafka_clients import consumer, look_up, producer
@@ -9,17 +11,18 @@ from ninethirty_services.settings import Settings
 PROBE = b"PROBE"
 
 
-def echo(settings: Settings, partitions: int) -> None:
+def echo(settings: Settings, partitions: int, ready: Event) -> None:
     inputs, output = [settings.topic(topic) for topic in OPENING_INPUTS], settings.topic(OPENING_EVENTS)
     reader = consumer(settings, {"fetch.wait.max.ms": 5}, {"enable.partition.eof": False, "group.id": output})
     look_up(reader, inputs)
     reader.assign(
-        [TopicPartition(topic, number, OFFSET_END) for topic in inputs for number in range(partitions)]
+        [TopicPartition(topic, number, OFFSET_BEGINNING) for topic in inputs for number in range(partitions)]
     )
     writer = producer(settings, {"linger.ms": 0, "retry.backoff.ms": 1}, {"transactional.id": output})
     look_up(writer, [output])
     writer.init_transactions(30)
     quotes, group = settings.topic(MAKER_QUOTES), reader.consumer_group_metadata()
+    ready.set()
     while True:
         messages = reader.consume(1, 0.1) + reader.consume(100_000, 0)
         probes = [

@@ -8,12 +8,13 @@ import gc
 import multiprocessing
 import re
 import time
+from bisect import bisect_left
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from datetime import date
 from statistics import quantiles
 
-from confluent_kafka import OFFSET_END, TopicPartition
+from confluent_kafka import TopicPartition
 
 from benchmarks.bench import PARTITIONS, Bench, Row, Sender, rows_of, start_agent, timed_backlog
 from benchmarks.dense_market import OPEN
@@ -29,6 +30,7 @@ from ninethirty import (
     UnderlyingTrade,
     read_records,
 )
+from ninethirty.formats.schemas import schema
 from ninethirty.formats.topics import OPENING_EVENTS
 from ninethirty.market.prices import DOLLAR
 from ninethirty.market.symbols import format_symbol
@@ -37,6 +39,7 @@ from ninethirty_services.kafka_clients import consumer, look_up
 from ninethirty_services.settings import Settings
 
 _PROBES = 2_000
+_SECONDS = 8
 _SLICE = 100  # records sent between looks at the clock
 _BEGINS = OPEN + SECOND
 _SYMBOL = re.compile(rb"Z[0-9]{6}C[0-9]{8}")
@@ -46,8 +49,8 @@ Slice = tuple[list[Row], bytes | None]  # rows, and the series of the probe that
 
 
 def measure(bench: Bench, top_load: float) -> list[Bar]:
-    before, slices = _script(bench)
     rate = top_load / 3
+    before, slices = _script(bench, round(rate * _SECONDS))
     samples: dict[str, list[list[float]]] = {"ninethirty": [], "a bare transactional echo": []}
     for _ in range(RUNS):
         with bench.site() as site:
@@ -55,9 +58,11 @@ def measure(bench: Bench, top_load: float) -> list[Bar]:
             site.wait_until_stored()
             samples["ninethirty"].append(_latencies(site, slices, rate))
         with bench.site() as site:
-            peer = _SPAWN.Process(target=echo, args=(site.settings, PARTITIONS), daemon=True)
+            ready = _SPAWN.Event()
+            peer = _SPAWN.Process(target=echo, args=(site.settings, PARTITIONS, ready), daemon=True)
             peer.start()
             try:
+                ready.wait(60)
                 samples["a bare transactional echo"].append(_latencies(site, slices, rate))
             finally:
                 peer.kill()
@@ -69,29 +74,28 @@ def measure(bench: Bench, top_load: float) -> list[Bar]:
     return [Bar("p99 latency against the echo", worst[0] / worst[1], 3, 1.5, at_most=True)]
 
 
-def _script(bench: Bench) -> tuple[list[Row], list[Slice]]:
-    """What is applied beforehand, and the rest of the morning with the probes spread through it."""
+def _script(bench: Bench, length: int) -> tuple[list[Row], list[Slice]]:
+    """What is applied beforehand, and the next `length` records with the probes spread through them."""
     series = [format_symbol("Z", date(2026, 7, 17), "C", (1 + number) * DOLLAR) for number in range(_PROBES)]
     classes = [f"{PROBE.decode()}{number % 64}" for number in range(_PROBES)]
-    later = sum(record.ts >= _BEGINS for record in read_records(bench.morning))
+    names = sorted(set(classes))
+    morning = list(read_records(bench.morning))
+    bell, begins = (bisect_left(morning, ts, key=lambda record: record.ts) for ts in (OPEN, _BEGINS))
+    between = min(length, len(morning) - begins) // _PROBES
 
     def records() -> Iterator[Message]:
-        sent = streamed = 0
-        for record in read_records(bench.morning):
-            if record.ts >= _BEGINS and not streamed:
-                names = sorted(set(classes))
-                yield from (ClassDefinition(OPEN, name, appointments={"P": "plmm"}) for name in names)
-                yield from (
-                    SeriesDefinition(OPEN, one, underlying=name)
-                    for one, name in zip(series, classes, strict=True)
-                )
-                yield from (UnderlyingTrade(OPEN, name, DOLLAR, 1) for name in names)
-                yield Clock(_BEGINS)
-            yield record
-            streamed += record.ts >= _BEGINS
-            if streamed * _PROBES > (sent + 0.5) * later:
-                yield MakerQuote(record.ts, series[sent], "P", DOLLAR, 1, 2 * DOLLAR, 1)
-                sent += 1
+        yield from morning[:bell]
+        yield from (ClassDefinition(OPEN, name, appointments={"P": "plmm"}) for name in names)
+        yield from (
+            SeriesDefinition(OPEN, one, underlying=name) for one, name in zip(series, classes, strict=True)
+        )
+        yield from (UnderlyingTrade(OPEN, name, DOLLAR, 1) for name in names)
+        yield from morning[bell:begins]
+        yield Clock(_BEGINS)
+        for number, symbol in enumerate(series):
+            load = morning[begins + number * between : begins + (number + 1) * between]
+            yield from load
+            yield MakerQuote(load[-1].ts, symbol, "P", DOLLAR, 1, 2 * DOLLAR, 1)
 
     rows = list(rows_of(records()))
     start = 1 + max(index for index, row in enumerate(rows) if row[2] is None)
@@ -110,8 +114,10 @@ def _script(bench: Bench) -> tuple[list[Row], list[Slice]]:
 def _latencies(site: Deployment, slices: list[Slice], rate: float) -> list[float]:
     sender, sent_at = Sender(site, linger_ms=2), {}
     with ProcessPoolExecutor(1, _SPAWN) as observer:
-        arrivals = observer.submit(_observe, site.settings)
-        time.sleep(3)  # for the observer and the echo to start
+        ends = [site.log.bounds(OPENING_EVENTS, number)[1] for number in range(PARTITIONS)]
+        observer.submit(_observe, site.settings, []).result()  # returns once the process is up
+        arrivals = observer.submit(_observe, site.settings, ends)
+        time.sleep(2)  # for its connections
         started, sent = time.monotonic(), 0
         for rows, probe in slices:
             time.sleep(max(started + sent / rate - time.monotonic(), 0))
@@ -127,24 +133,20 @@ def _latencies(site: Deployment, slices: list[Slice], rate: float) -> list[float
     return [1000 * (seen_at[probe] - at) for probe, at in sent_at.items()]
 
 
-def _observe(settings: Settings) -> dict[bytes, float]:
+def _observe(settings: Settings, ends: list[int]) -> dict[bytes, float]:
     topic = settings.topic(OPENING_EVENTS)
     reader = consumer(settings, {"fetch.wait.max.ms": 100}, {"enable.partition.eof": False})
     look_up(reader, [topic])
-    reader.assign([TopicPartition(topic, number, OFFSET_END) for number in range(PARTITIONS)])
+    reader.assign([TopicPartition(topic, number, end) for number, end in enumerate(ends)])
+    answers = (schema("series_opened").header, schema("mm_quote").header)  # the echo returns the quote
     seen_at: dict[bytes, float] = {}
     deadline = time.monotonic() + 100
-    while len(seen_at) < _PROBES and time.monotonic() < deadline:
+    while ends and len(seen_at) < _PROBES and time.monotonic() < deadline:
         messages = reader.consume(1, 0.1) + reader.consume(10_000, 0)
         now = time.monotonic()
         for message in messages:
             value = message.value() or b""
-            # A missed obligation names a probe too, and carries its rule.
-            if (
-                (message.key() or b"").startswith(PROBE)
-                and b"503(e)(5)" not in value
-                and b"604(e)" not in value
-            ):
+            if (message.key() or b"").startswith(PROBE) and value.startswith(answers):
                 seen_at.setdefault(_SYMBOL.findall(value)[0], now)
     reader.close()
     return seen_at

@@ -127,7 +127,7 @@ class Load(threading.Thread):
     def finish(self) -> None:
         self._released, self._finishing = len(self._records), True
         self.join()
-        self.publisher.close_the_day(TradingCalendar())
+        self.publisher.close_the_day(self._records[-1].ts, TradingCalendar())
         self.publisher.flush()
 
     def run(self) -> None:

@@ -110,13 +110,11 @@ class Capturer:
 
     def _base(self, journal: Journal, last: Cut, start: int) -> Cut:
         """The latest snapshot from before `start`, or else the oldest whose later records Kafka still has."""
-        oldest = [self._log.bounds(span.topic, journal.partition)[0] for span in last.inputs]
         chosen: Cut | None = None
         cut: Cut | None = last
         while cut is not None and (chosen is None or chosen.clock >= start):
             base = journal.base_of(cut)
-            spans = zip(base.inputs, last.inputs, oldest, strict=True) if base else ()
-            if base is None or any(span.end < min(low, final.end) for span, final, low in spans):
+            if base is None or not journal.has_records_since(base, base.base_offset, last):
                 break
             chosen, cut = base, journal.last_cut(before=base.base_offset)
         if chosen is None:

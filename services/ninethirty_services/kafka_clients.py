@@ -18,6 +18,8 @@ SINGLE = [LISTING_INPUTS, DEAD_LETTERS]
 _CONNECT_SECONDS = 8
 _log = logging.getLogger("ninethirty.kafka")
 _log.addHandler(logging.NullHandler())
+# One list of properties serves every client, so each is bound to get some that it has no use for.
+_log.addFilter(lambda record: "will be ignored by this" not in record.getMessage())
 
 # A user's property outranks these.
 _CONSUMER_DEFAULTS = {

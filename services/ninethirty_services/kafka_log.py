@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 from typing import Self
 
-from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
+from confluent_kafka import OFFSET_BEGINNING, OFFSET_END, Consumer, KafkaError, KafkaException, TopicPartition
 
 from ninethirty.formats.capture import RawRecord
 from ninethirty_services.kafka_clients import consumer, look_up
@@ -37,11 +37,15 @@ class KafkaLog:
             self._spare.pop().close()
 
     def bounds(self, topic: str, partition: int) -> tuple[int, int]:
-        where = TopicPartition(self._settings.topic(topic), partition)
-        found = self._probe.get_watermark_offsets(where, timeout=_ANSWER_SECONDS)
-        if found is None:
-            raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
-        return found
+        return self._offset(topic, partition, OFFSET_BEGINNING), self._offset(topic, partition, OFFSET_END)
+
+    def _offset(self, topic: str, partition: int, edge: int) -> int:
+        # Not get_watermark_offsets, whose wait has no deadline if the broker goes away under it.
+        where = TopicPartition(self._settings.topic(topic), partition, edge)
+        [found] = self._probe.offsets_for_times([where], _ANSWER_SECONDS)
+        if found.error is not None or found.offset < 0:
+            raise KafkaException(found.error or KafkaError(KafkaError._TIMED_OUT))
+        return found.offset
 
     def read(self, topic: str, partition: int, start: int, end: int) -> Iterator[RawRecord]:
         """The records from `start` up to `end`. It waits for any open transaction before `end` to finish."""

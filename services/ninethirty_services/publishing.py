@@ -24,7 +24,6 @@ _DEFAULTS = {"linger.ms": 5, "delivery.report.only.error": True, "message.timeou
 class Publisher:
     def __init__(self, settings: Settings) -> None:
         self.sent: Counter[str] = Counter()
-        self.latest = 0
         self._settings = settings
         self._partitions = partition_count(settings)
         self._codec = codec_for(settings)
@@ -39,20 +38,18 @@ class Publisher:
         if type(record) not in self._routes:
             self._routes[type(record)] = topics.topics_of(record.type)
         key, value = self._keys.of(record), self._codec.encode(record)
-        self.latest = max(self.latest, record.ts)
         for topic in self._routes[type(record)]:
             for partition in self._partitions_of(topic, key):
                 produce(self._producer, self._settings.topic(topic), partition, key, value)
                 self.sent[topic] += 1
 
-    def close_the_day(self, calendar: TradingCalendar) -> None:
-        """Let the clock run to the close, as a replay does at the end of its input."""
-        if self.latest:
-            session = calendar.session_at(self.latest)
-            if session.day == new_york_date(self.latest) and self.latest < session.closes:
-                # Topics are read independently, so the close must not overtake what is still in flight.
-                self.flush()
-                self.send(Clock(session.closes))
+    def close_the_day(self, latest: int, calendar: TradingCalendar) -> None:
+        """Let the clock run from the last record to the close, as a replay does at the end of its input."""
+        session = calendar.session_at(latest)
+        if session.day == new_york_date(latest) and latest < session.closes:
+            # Topics are read independently, so the close must not overtake what is still in flight.
+            self.flush()
+            self.send(Clock(session.closes))
 
     def flush(self) -> None:
         while self._producer.flush(0.5):
@@ -76,12 +73,13 @@ class Publisher:
             raise InputError(f"Kafka did not take every record: {self._failure.str()}")
 
 
-def paced(entries: Iterator[Entry], speed: float | None, from_now: bool, publisher: Publisher) -> None:
+def paced(entries: Iterator[Entry], speed: float | None, from_now: bool, publisher: Publisher) -> int:
     """Send the records, `speed` times as fast as they happened. `from_now` stamps them as they are sent.
 
     The pace starts at the first market record, so definitions from hours before are sent at once.
+    Gives the time that the records reached.
     """
-    origin = started = 0
+    origin = started = latest = 0
     is_reference = True
     for entry in entries:
         record = entry.record
@@ -90,7 +88,9 @@ def paced(entries: Iterator[Entry], speed: float | None, from_now: bool, publish
             if is_reference:
                 publisher.flush()
             is_reference = not is_reference
-        if not origin and not is_reference:
+        if not entry.far_future:
+            latest = max(latest, record.ts)
+        if not (origin or is_reference or entry.far_future):
             origin, started = record.ts, time.time_ns()
         if speed and origin and not entry.far_future:
             early = started + (record.ts - origin) / speed - time.time_ns()
@@ -99,3 +99,4 @@ def paced(entries: Iterator[Entry], speed: float | None, from_now: bool, publish
         if from_now:
             record.ts = time.time_ns()
         publisher.send(record)
+    return latest

@@ -3,6 +3,7 @@
 import base64
 import json
 import time
+from http.client import HTTPException
 from typing import Any
 from urllib.error import HTTPError
 from urllib.parse import unquote, urlsplit
@@ -31,6 +32,7 @@ class Registry:
         if parts.username is not None:
             login = f"{unquote(parts.username)}:{unquote(parts.password or '')}"
             self._authorization = "Basic " + base64.b64encode(login.encode()).decode()
+        self._found: dict[int, str] = {}
         self._missing: dict[int, float] = {}
 
     def check(self) -> None:
@@ -38,7 +40,9 @@ class Registry:
             raise RegistryUnavailable(f"{self._address} does not answer as a Schema Registry")
 
     def find(self, schema_id: int) -> str | None:
-        # A stream of records with one unknown id must not become a stream of requests.
+        # A stream of records with one unknown or foreign id must not become a stream of requests.
+        if schema_id in self._found:
+            return self._found[schema_id]
         if time.monotonic() < self._missing.get(schema_id, 0):
             return None
         answer = self._call(f"/schemas/ids/{schema_id}") if schema_id < 2**31 else None
@@ -47,7 +51,7 @@ class Registry:
                 self._missing.clear()
             self._missing[schema_id] = time.monotonic() + _FORGET_MISSING_SECONDS
             return None
-        return str(answer.get("schema"))
+        return self._found.setdefault(schema_id, str(answer.get("schema")))
 
     def register(self, schema: Schema) -> int:
         answer = self._call(f"/subjects/{schema.full_name}/versions", {"schema": schema.text})
@@ -69,7 +73,7 @@ class Registry:
             if error.code == 404:
                 return None
             raise RegistryUnavailable(f"the Schema Registry at {self._address} answered {error}") from None
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, HTTPException) as error:
             cause = getattr(error, "reason", error)
             raise RegistryUnavailable(
                 f"cannot reach the Schema Registry at {self._address}: {cause}"

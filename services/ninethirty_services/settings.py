@@ -53,7 +53,7 @@ class Settings(BaseModel):
     )
     max_future: int | None = Field(
         None,
-        description="How far past the wall clock a record may be stamped. Default 5s, or 7d on event time.",
+        description="How far past the wall clock a record may be stamped. Default 1s, or 7d on event time.",
     )
     keep_sessions: int = Field(7 * DAY, description="How long Redis keeps a past session. Default 7d.")
     worker_id: str | None = Field(
@@ -111,7 +111,7 @@ class Settings(BaseModel):
     def future_limit(self) -> int:
         if self.max_future is not None:
             return self.max_future
-        return 5 * SECOND if self.clock == "wall" else 7 * DAY
+        return SECOND if self.clock == "wall" else 7 * DAY
 
     def idle_limit(self) -> int:
         if self.idle_wait is not None:

@@ -1,4 +1,6 @@
+import json
 import subprocess
+import time
 
 import pytest
 from confluent_kafka import TopicPartition
@@ -6,10 +8,10 @@ from confluent_kafka import TopicPartition
 from harness.deployment import PROGRAM, QUICK_FAILOVER, Deployment, by_class, state_of, wait_for
 from harness.redis import LocalRedis
 from ninethirty import parse_time, replay
-from ninethirty.formats.topics import FIRST_MARKET_RANK, OPENING_INPUTS
+from ninethirty.formats.topics import FIRST_MARKET_RANK, OPENING_INPUTS, partition_of
 from ninethirty.stream.replay import Replay
-from ninethirty_services.kafka_clients import connect
-from tests.live.mornings import EVENT_CLOCK, saved, send, simulated
+from ninethirty_services.kafka_clients import connect, producer
+from tests.live.mornings import ALWAYS_OPEN, EVENT_CLOCK, saved, send, simulated
 
 pytestmark = pytest.mark.live
 
@@ -156,3 +158,30 @@ def test_verify_finds_a_doubled_event(site, morning):
     site.run("capture", "--out", "doubled.avro")
 
     assert "1 extra" in site.run("verify", "doubled.avro", status=1).stdout
+
+
+def test_an_expired_transaction_marker_is_not_a_lost_record(site):
+    rulebook = site.folder / "open.toml"
+    topic, home = site.settings.topic("underlying.trades"), partition_of(b"XYZ", site.partitions)
+    client = producer(site.settings, rules={"transactional.id": topic})
+    client.init_transactions(30)
+
+    def run_on_a_trade(pause):
+        trade = {"type": "underlying_trade", "ts": time.time_ns(), "underlying": "XYZ", "price": 1, "size": 1}
+        rulebook.write_text(f'{ALWAYS_OPEN}[opening]\npause = "{pause}"')
+        worker = site.start("opening", *EVENT_CLOCK, "--rulebook", rulebook).ready()
+        client.begin_transaction()
+        client.produce(topic, json.dumps(trade), b"XYZ", home)
+        client.commit_transaction(30)
+        wait_for("the trade", lambda: worker.metric("ninethirty_records_total") == 1)
+        assert worker.stop() == 0
+
+    run_on_a_trade("100ms")
+    run_on_a_trade("200ms")  # the new rulebook brings a snapshot, which stands at the first marker
+    admin, _ = connect(site.settings)
+    [deleted] = admin.delete_records([TopicPartition(topic, home, 2)]).values()
+    deleted.result()
+    site.empty_redis()
+
+    site.start("opening", *EVENT_CLOCK, "--rulebook", rulebook).ready()
+    assert site.verify()["records"] == 1

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from harness.deployment import by_class, wait_for
-from ninethirty import replay
+from ninethirty import Codec, parse_time, replay
 from tests.live.mornings import EVENT_CLOCK, Morning, saved, simulated
 
 pytestmark = pytest.mark.live
@@ -100,3 +100,39 @@ def test_a_capture_without_a_journal_replays_but_cannot_be_verified(site, mornin
 
     assert by_class(replay(site.folder / "plain.avro")) == morning.events
     assert "no journal" in site.run("verify", "plain.avro", status=2).stderr
+
+
+def test_a_replay_past_the_end_of_a_journal_says_so(site):
+    records = [
+        record for record in simulated(series=40, classes=2) if record.ts < parse_time("2026-06-22T09:30:30")
+    ]
+    site.run("publish", saved(site.folder / "early.avro", records), "--no-close")
+    site.start("opening", *EVENT_CLOCK)
+    site.wait_until_applied()
+    site.verify()
+
+    assert "assume that no further record came" in site.run("replay", "capture.avro").stderr
+
+
+def test_publish_closes_the_records_day_and_not_a_wrong_dates(site):
+    trade = {"type": "underlying_trade", "underlying": "XYZ", "price": 1, "size": 1}
+    times = ["2020-03-12T09:30", "2021-03-12T09:30", "2020-03-12T09:31"]
+    (site.folder / "typo.jsonl").write_text("".join(json.dumps(trade | {"ts": ts}) + "\n" for ts in times))
+
+    site.run("publish", "typo.jsonl")
+
+    assert {Codec().decode(row.value).ts for row in site.rows("reference")} == {
+        parse_time("2020-03-12T16:00")
+    }
+
+
+def test_an_input_that_a_full_fetch_left_out_is_not_taken_for_idle(site, morning):
+    # Kafka returns a batch over this limit for only one partition of a fetch.
+    worker = site.start(
+        "opening", *EVENT_CLOCK, "--idle-wait", "1ms", "-X", "max.partition.fetch.bytes=1500"
+    ).ready()
+    worker.freeze()
+    site.run("publish", morning.path, "-X", "linger.ms=200")
+    worker.thaw()
+
+    morning.check(site)

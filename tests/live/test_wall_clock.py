@@ -24,7 +24,7 @@ def test_timers_fire_in_a_silent_market(site):
     rulebook = site.folder / "quick.toml"
     rulebook.write_text(ALWAYS_OPEN + '[opening]\nany_maker_after = "2s"\n')
     # The grace is long so that a slow machine cannot make these records late.
-    site.start("opening", "--rulebook", rulebook, "--grace", "1500ms").ready()
+    site.start("opening", "--rulebook", rulebook, "--grace", "1500ms", "--max-future", "5s").ready()
     appointments = {"P": "plmm", "R": "rmm"}
     send(
         site,

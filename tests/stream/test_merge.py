@@ -34,7 +34,7 @@ class Merge:
             source.caught_up = topic not in behind
         if ripe:
             self.partition.ripen()
-        return self.partition.next_cut(1000, NEVER, at(wall) if wall else 0)
+        return self.partition.next_cut(1000, NEVER, at(wall) if wall else 0, at(wall) if wall else NEVER)
 
 
 @pytest.fixture
@@ -84,7 +84,7 @@ def test_the_cut_ends_at_the_first_record_not_applied(merge):
 
     spans = {span.topic: (span.start, span.end) for span in merge.cut(behind=["away.quotes"]).cut.inputs}
 
-    assert (spans["mm.quotes"], spans["away.quotes"]) == ((0, 4), (0, 1))
+    assert (spans["mm.quotes"], spans["away.quotes"]) == ((3, 4), (0, 1))
 
 
 def test_the_wall_clock_fires_a_timer_at_its_time_and_never_past_unread_records(merge):
@@ -92,3 +92,17 @@ def test_the_wall_clock_fires_a_timer_at_its_time_and_never_past_unread_records(
     assert merge.cut(wall="09:30:00.500", behind=["mm.quotes"]) is None
     [waiting] = merge.cut(wall="09:30:00.500").events
     assert waiting.ts == at("09:30:00.500")
+
+
+def test_a_record_stamped_early_waits_for_the_wall_clock_and_ends_no_pause(merge):
+    merge.arrives("underlying_quote", "09:30:00.900", underlying="XYZ", bid=1, ask=2)
+    assert merge.cut(wall="09:30:00.010") is None
+    assert merge.cut(wall="09:30:00.900").records == 1
+
+
+def test_a_reference_record_in_the_wrong_year_hides_no_halt(merge):
+    merge.arrives("width_override", "09:30", ts="2028-06-22T09:30", underlying="XYZ", max_width=1)
+    merge.arrives("halt", "09:30:00.100", underlying="XYZ")
+    batch = merge.cut()
+    assert [letter.reason for letter in batch.dead_letters] == ["far_future"]
+    assert (batch.events[-1].reason, batch.cut.clock) == ("halted", at("09:30:00.100"))

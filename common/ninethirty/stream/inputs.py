@@ -4,6 +4,8 @@ from typing import Final, final
 
 from ninethirty.errors import shown
 from ninethirty.formats.codec import BadValue, Codec, bad_value
+from ninethirty.formats.entries import FAR_FUTURE
+from ninethirty.formats.journal import Span
 from ninethirty.formats.schemas import MESSAGE_CLASSES
 from ninethirty.formats.spool import Spool
 from ninethirty.formats.topics import FIRST_MARKET_RANK, OPENING_INPUTS, partition_of, types_on
@@ -81,6 +83,7 @@ class Input:
         self.ripe_to = position  # records before this offset have waited long enough for idle inputs
         self.refuse: set[int] | None = None  # when a cut is repeated, its journal entry decides
 
+        self.first = position  # the offset of the first head in this cut
         self.head: Message | None = None
         self.head_ts = NEVER
         self.problem = BadValue("")
@@ -88,7 +91,7 @@ class Input:
         self._screen = screen
         self._types = {MESSAGE_CLASSES[name] for name in types_on(self.topic)}
         self._last_type: object = None
-        self._is_market_data = rank >= FIRST_MARKET_RANK
+        self._far_ahead = DAY if rank >= FIRST_MARKET_RANK else FAR_FUTURE
         self._last_ts = 0
         self._spool = Spool()
 
@@ -114,6 +117,11 @@ class Input:
         """Get ready for a cut, by taking up a head if one has arrived."""
         if self.head_ts == NEVER:
             self._take_head()
+        self.first = self._spool.offset
+
+    def span(self, since: int, refused: list[int]) -> Span:
+        """What was taken since the position `since`. It starts at a record, never at a transaction marker."""
+        return Span(self.topic, self.first if self.position > since else since, self.position, refused)
 
     def pop(self) -> None:
         self.position = self._spool.offset + 1
@@ -155,11 +163,10 @@ class Input:
             limit = format_time(self._screen.horizon)
             raise bad_value("far_future", f"it is stamped {format_time(ts)}, and the limit was {limit}")
         # The wall clock cannot catch a wrong date in an old morning, but the next record can.
-        if self._is_market_data:
-            try:
-                following = self._screen.codec.decode(self._spool.next_value()).ts
-            except BadValue:
-                return
-            if self._last_ts <= following < ts - DAY:
-                detail = f"it is stamped {format_time(ts)}, and the next record {format_time(following)}"
-                raise bad_value("far_future", detail)
+        try:
+            following = self._screen.codec.decode(self._spool.next_value()).ts
+        except BadValue:
+            return
+        if self._last_ts <= following < ts - self._far_ahead:
+            detail = f"it is stamped {format_time(ts)}, and the next record {format_time(following)}"
+            raise bad_value("far_future", detail)

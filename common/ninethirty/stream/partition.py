@@ -10,7 +10,7 @@ from typing import final
 from ninethirty.errors import InputError
 from ninethirty.formats.codec import Codec
 from ninethirty.formats.dead_letters import DeadLetter
-from ninethirty.formats.journal import Cut, Span
+from ninethirty.formats.journal import Cut
 from ninethirty.market.messages import Event
 from ninethirty.market.times import NEVER, SECOND
 from ninethirty.opening.engine import OpeningEngine
@@ -57,13 +57,16 @@ class Partition:
             source.ripe_to = source.read_to
         return held
 
-    def next_cut(self, most: int, horizon: int, wall: int) -> Batch | None:
-        """Apply up to `most` records. With nothing left to read, time moves to `wall`, unless that is 0."""
+    def next_cut(self, most: int, horizon: int, wall: int, until: int = NEVER) -> Batch | None:
+        """Apply up to `most` records stamped no later than `until`, and refuse those past `horizon`.
+
+        With nothing left to read, time moves to `wall`, unless that is 0.
+        """
         self._screen.horizon = horizon
         for source in self.inputs:
             source.refuse = None
         late, unlisted = self.engine.late, self.engine.unlisted
-        records = self._merge(most, NEVER, live=True)
+        records = self._merge(most, until, live=True)
         floor = self.engine.floor
         if wall and all(source.caught_up for source in self.inputs):
             wall = min(wall, min([source.head_ts for source in self.inputs]))
@@ -73,7 +76,7 @@ class Partition:
         if not records and floor.now == self.cut.clock:
             return None
         spans = [
-            Span(source.topic, self.cut.inputs[rank].end, source.position, self._refused[rank])
+            source.span(self.cut.inputs[rank].end, self._refused[rank])
             for rank, source in enumerate(self.inputs)
         ]
         events = self.engine.drain()

@@ -101,9 +101,19 @@ class Replay:
                     self._stop_if_strict(place, letter.reason, letter.detail)
                 self._report()
         self.engines = [partition.engine for partition in journal.partitions.values()]
-        for engine in self.engines:
-            if engine.floor.now:
-                yield from engine.advance(self._end(engine))
+        ended = min([engine.floor.now or NEVER for engine in self.engines], default=NEVER)
+        later = [
+            event
+            for engine in self.engines
+            if engine.floor.now
+            for event in engine.advance(self._end(engine))
+        ]
+        if later:
+            self._warn(
+                f"{capture.name}: the journal ends at {format_time(ended)} or later; the last {len(later):,} "
+                "events were not emitted in it, and assume that no further record came"
+            )
+        yield from later
 
     def _limit(self, ts: int, settles_day: bool) -> int:
         return NEVER if self._until is None else self._until.limit(ts, settles_day)

@@ -10,8 +10,15 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+
+class _Results(Console):
+    def on_broken_pipe(self) -> None:
+        """rich would exit with status 1 here. main.py decides."""
+        raise BrokenPipeError
+
+
 # Markup is off because symbols, names and reasons are users' text.
-results = Console(markup=False, highlight=False, emoji=False)
+results = _Results(markup=False, highlight=False, emoji=False)
 notices = Console(stderr=True, markup=False, highlight=False, emoji=False)
 if not results.is_terminal:
     # A pipe has no width to fit, and a wrapped or shortened cell would lose what a script looks for.

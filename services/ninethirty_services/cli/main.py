@@ -3,6 +3,8 @@
 import os
 import signal
 import sys
+from collections.abc import Callable
+from functools import wraps
 from importlib import import_module
 from importlib.metadata import version
 from typing import Annotated
@@ -13,6 +15,7 @@ from ninethirty.errors import InputError
 from ninethirty.market import prices
 
 BAD_INPUT = 2
+READER_LEFT = 141  # what a shell reports of a program that SIGPIPE ended
 
 # Each command is "module:function" in this package, under the heading that --help gives it.
 COMMANDS = {
@@ -73,6 +76,22 @@ def _program(
     """Run a US options exchange's listing and opening rules, on files or live on Kafka."""
 
 
+def _quiet_if_the_reader_leaves(command: Callable[..., None]) -> Callable[..., None]:
+    """As `head` does. Left to typer, that would be status 1, which means that a check found a difference."""
+
+    @wraps(command)
+    def run(**arguments: object) -> None:
+        try:
+            command(**arguments)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            # Python would complain once more when it flushes at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise typer.Exit(READER_LEFT) from None
+
+    return run
+
+
 def _app(arguments: list[str]) -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_program)
@@ -84,7 +103,7 @@ def _app(arguments: list[str]) -> typer.Typer:
     groups: dict[str, typer.Typer] = {}
     for panel, words, target in [] if arguments == ["--version"] else chosen or listed:
         module, function = target.split(":")
-        command = getattr(import_module(f"{__package__}.{module}"), function)
+        command = _quiet_if_the_reader_leaves(getattr(import_module(f"{__package__}.{module}"), function))
         if len(words) == 1:
             app.command(words[0], rich_help_panel=panel)(command)
             continue
@@ -106,6 +125,3 @@ def main() -> None:
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)
-    except BrokenPipeError:
-        # The reader left, as `head` does. Python would complain once more when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

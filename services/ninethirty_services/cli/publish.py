@@ -41,9 +41,9 @@ def publish(
                 pass
     try:
         with open_sources(files, warn) as sources:
-            paced(read_entries(sources), speed, now, publisher)
-        if close and not now:
-            publisher.close_the_day(calendar)
+            latest = paced(read_entries(sources), speed, now, publisher)
+        if close and latest and not now:
+            publisher.close_the_day(latest, calendar)
     finally:
         publisher.flush()
     print_counts(settings, publisher.sent, as_json)

@@ -31,7 +31,7 @@ from ninethirty_services.cli.desk import (
 )
 
 COLUMNS = ["strike", "status", "reason", "interval", "rule", "tier", "price", "adv", "quarter", "detail"]
-HINTS = {"missing_close": "; give --price", "missing_volume": "; give --adv"}
+HINTS = {"missing_close": "; give --price", "missing_volume": "; give --adv, or --kind if it is no equity"}
 
 
 def strikes(

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from ninethirty.errors import InputError
 from ninethirty.market.prices import format_price, parse_price
 from ninethirty.rulebooks import DEFAULT_RULEBOOK
 from ninethirty_services.cli.console import JsonOption, RulebookOption
@@ -27,6 +28,8 @@ def tick(
     """Give the minimum price increment for a class and a price."""
     symbol = class_named(underlying)
     premium = option("PRICE", price.strip().removeprefix("$"), parse_price)
+    if premium == 0:
+        raise InputError("PRICE: an option's price must be above zero")
     desk = Desk(rulebook, files, day)
     desk.warn_if_unknown(symbol)
     settings = desk.engine.rulebook.ticks

@@ -25,9 +25,11 @@ from ninethirty_services.opening.worker import Options, Worker, World
 from ninethirty_services.redis_client import RedisKeys, connect_redis
 from ninethirty_services.registry import RegistryUnavailable, codec_for
 from ninethirty_services.settings import Settings
+from ninethirty_services.watchdog import Watchdog
 
 _SAMPLE_SECONDS = 0.5
 _PROBE_SECONDS = 3
+_STUCK_SECONDS = 120  # longer than any wait that has a deadline of its own
 _LAST_WRITE_SECONDS = 5
 _FORBIDDEN = {
     KafkaError.TOPIC_AUTHORIZATION_FAILED,
@@ -61,6 +63,7 @@ class Agent:
         port = stack.enter_context(serving(monitor, settings))
         start_logging(settings, "opening")
 
+        self._watchdog = Watchdog(_STUCK_SECONDS)
         stack.enter_context(heartbeat(monitor, settings))
         self._store = stack.enter_context(
             closing(RedisStore(redis, RedisKeys(settings.prefix), settings.keep_sessions))
@@ -86,7 +89,7 @@ class Agent:
             elapsed=time.monotonic_ns,
             new_lineage=lambda: uuid.uuid4().hex,
             committed=self._metrics.committed,
-            progressed=lambda: monitor.progressed(caught_up=False),
+            progressed=self._recovering,
         )
         self._worker = Worker(options, world, codec)
         self._generation = 0  # of the assignment that the worker holds; 0 for none
@@ -105,6 +108,7 @@ class Agent:
         # The state is millions of long-lived objects. A full collection at 09:30 would stall the opening.
         gc.disable()
         while not self._stopping:
+            self._watchdog.feed()
             try:
                 self._turn()
             except (KafkaException, RegistryUnavailable) as error:
@@ -140,8 +144,13 @@ class Agent:
             owned = list(self._worker.owned.values())
             self._metrics.sample(owned, self._feed.lag(), self._store.available, self._partitions)
             self._next_sample = now + _SAMPLE_SECONDS
-        if self._kafka_answers and (self._worker.busy or not self._monitor.lag):
-            self._monitor.progressed(caught_up=drained and self._feed.has_answered)
+        caught_up = drained and self._feed.has_heard_from_all()
+        if self._worker.busy or (caught_up and self._kafka_answers and not self._monitor.lag):
+            self._monitor.progressed(caught_up)
+
+    def _recovering(self) -> None:
+        self._watchdog.feed()
+        self._monitor.progressed(caught_up=False)
 
     def _confirm_kafka_answers(self) -> None:
         """A silent feed and a dead broker look alike until Kafka is asked."""

@@ -36,6 +36,25 @@ class Journal:
                 return cuts[-1] if cuts else None
             reach *= 8
 
+    def has_records_since(self, first: Cut, offset: int, last: Cut) -> bool:
+        """Whether Kafka still has every record that the cuts after `first`, from `offset` on, have taken."""
+        oldest = {
+            rank: self._log.bounds(span.topic, self.partition)[0]
+            for rank, span in enumerate(first.inputs)
+            if span.end < last.inputs[rank].end
+        }
+        # What has gone may be only transaction markers, so the next record that was taken decides.
+        in_doubt = {rank for rank, low in oldest.items() if first.inputs[rank].end < low}
+        for _, cut in self.entries(offset) if in_doubt else ():
+            if isinstance(cut, Cut) and cut.number > first.number:
+                taken = {rank for rank in in_doubt if cut.inputs[rank].start < cut.inputs[rank].end}
+                if any(cut.inputs[rank].start < oldest[rank] for rank in taken):
+                    return False
+                in_doubt -= taken
+                if not in_doubt:
+                    break
+        return not in_doubt
+
     def base_of(self, cut: Cut) -> Cut | None:
         """The cut whose snapshot `cut` builds on, unless compaction has taken it."""
         first = next((entry for _, entry in self.entries(cut.base_offset) if isinstance(entry, Cut)), None)

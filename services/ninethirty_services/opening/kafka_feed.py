@@ -16,11 +16,18 @@ from ninethirty_services.kafka_clients import consumer, look_up
 from ninethirty_services.opening.batches import distribute
 from ninethirty_services.settings import Settings
 
+_DEFAULTS = {
+    "fetch.wait.max.ms": 5,
+    "max.partition.fetch.bytes": 65_536,  # small fetches are still in the processor's cache when read
+    "socket.timeout.ms": 5_000,
+}
 _CHUNK = 1_000
 _RECORDS_IN_READ = 100_000
 # An input that runs far ahead of the others is left on the broker until they catch up.
 _PAUSE_AT = 150_000
 _RESUME_AT = 50_000
+# Records that are there but do not come belong to a producer's open transaction, which may never end.
+_OPEN_TRANSACTION_SECONDS = 2
 
 _log = logging.getLogger("ninethirty.opening")
 
@@ -28,10 +35,13 @@ _log = logging.getLogger("ninethirty.opening")
 class KafkaFeed:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._consumer = consumer(settings, {"fetch.wait.max.ms": 5})
+        self._consumer = consumer(settings, _DEFAULTS, {"error_cb": self._connection_failed})
+        self._doubted = False
         self._inputs: dict[tuple[str, int], Input] = {}
         self._reading: dict[tuple[str, int], Input] = {}
-        self.has_answered = False  # since `follow`
+        self._places: dict[tuple[str, int], TopicPartition] = {}
+        # For each input that was read to its end: that offset, and when more was first seen to lie past it.
+        self._ends: dict[tuple[str, int], tuple[int, float]] = {}
 
     def close(self) -> None:
         self._consumer.close()
@@ -43,29 +53,47 @@ class KafkaFeed:
             for partition in partitions
             for source in partition.inputs
         }
-        self.has_answered = not partitions
+        self._places = {key: TopicPartition(*key) for key in self._inputs}
         look_up(self._consumer, (topic for topic, _ in self._inputs))
         self._start(list(self._inputs))
 
     def read(self, wait: int) -> bool:
         self._pace()
-        if wait and not self._take(1, wait):
-            return True
-        return any(self._take(_CHUNK, 0) < _CHUNK for _ in range(_RECORDS_IN_READ // _CHUNK))
+        silent = wait > 0 and not self._take(1, wait)
+        drained = silent or any(self._take(_CHUNK, 0) < _CHUNK for _ in range(_RECORDS_IN_READ // _CHUNK))
+        self._review_ends()
+        return drained
 
     def linger(self, wait: int) -> None:
         # Sleeping lets records gather. Waking for each one would cost more than reading them.
         time.sleep(wait / SECOND)
         self.read(0)
 
+    def has_heard_from_all(self) -> bool:
+        return all(source.caught_up or source.waiting() for source in self._inputs.values())
+
     def lag(self) -> int:
-        lag = 0
-        for (topic, partition), source in self._inputs.items():
-            lag += source.waiting()
-            if not source.caught_up:
-                known = self._consumer.get_watermark_offsets(TopicPartition(topic, partition), cached=True)
-                lag += max(known[1] - source.read_to, 0) if known else 0
-        return lag
+        unread = (
+            self._known_end(key) - each.read_to for key, each in self._inputs.items() if not each.caught_up
+        )
+        return sum(max(count, 0) for count in unread) + sum(each.waiting() for each in self._inputs.values())
+
+    def _known_end(self, key: tuple[str, int]) -> int:
+        """As of the last fetch."""
+        known = self._consumer.get_watermark_offsets(self._places[key], cached=True)
+        return known[1] if known else 0
+
+    def _review_ends(self) -> None:
+        """A full fetch brings some inputs' records, and only the ends of others. Those are not idle."""
+        now = time.monotonic()
+        for key, (offset, doubted_at) in list(self._ends.items()):
+            source, end = self._reading[key], self._known_end(key)
+            if source.read_to > offset:
+                del self._ends[key]
+            elif end > offset and not doubted_at:
+                self._ends[key], source.caught_up = (offset, now), False
+            elif end > offset and now - doubted_at > _OPEN_TRANSACTION_SECONDS:
+                self._ends[key], source.caught_up = (end, 0), True
 
     def _take(self, most: int, wait: int) -> int:
         messages = self._consumer.consume(most, wait / SECOND)
@@ -76,15 +104,24 @@ class KafkaFeed:
         error = message.error()
         assert error is not None
         if error.code() == KafkaError._PARTITION_EOF:
-            source = self._reading.get((message.topic() or "", message.partition() or 0))
-            if source is not None:
-                source.caught_up = self.has_answered = True
+            key = (message.topic() or "", message.partition() or 0)
+            if key in self._reading:
+                self._ends[key], self._reading[key].caught_up = (message.offset() or 0, 0), True
         elif error.fatal():
             raise KafkaException(error)
         else:
             _log.warning("reading failed", extra={"topic": message.topic(), "cause": error.str()})
 
+    def _connection_failed(self, error: KafkaError) -> None:
+        _log.debug("a connection failed", extra={"cause": error.str()})
+        self._doubted = True
+
     def _pace(self) -> None:
+        if self._doubted:
+            # An input whose broker is away is not idle, and time must not pass it. Each is asked for anew,
+            # and counts as read to its end only once it has said so again.
+            self._doubted = False
+            self._stop(list(self._reading))
         self._stop([key for key, source in self._reading.items() if source.waiting() > _PAUSE_AT])
         if len(self._reading) < len(self._inputs):
             paused = [key for key in self._inputs if key not in self._reading]
@@ -102,3 +139,4 @@ class KafkaFeed:
             self._consumer.incremental_unassign([TopicPartition(*key) for key in keys])
             for key in keys:
                 self._reading.pop(key).caught_up = False
+                self._ends.pop(key, None)

@@ -102,13 +102,10 @@ class Recovery:
 
     def _catch_up(self, owned: Owned, journal: Journal, last: Cut) -> bool:
         """False if Kafka no longer has every cut and record. What it does have is applied all the same."""
-        partition, whole = owned.partition, True
+        partition = owned.partition
         if partition.cut.number == last.number:
             return True
-        for span, final in zip(partition.cut.inputs, last.inputs, strict=True):
-            whole = whole and (
-                span.end == final.end or self._log.bounds(span.topic, partition.number)[0] <= span.end
-            )
+        whole = journal.has_records_since(partition.cut, owned.journal_offset, last)
         records = CutRecords(self._log, partition.number, partition.cut, last)
         for _, cut in journal.entries(owned.journal_offset):
             if isinstance(cut, Cut) and cut.number > partition.cut.number:
@@ -147,9 +144,9 @@ class Recovery:
                     f"{span.topic}[{number}] ends at offset {end}, but the journal has reached {span.end}; "
                     "if the topic was made anew, the others must be too"
                 )
-            if start > span.end:
+            if start > span.end + 1:  # one offset may be a transaction marker
                 lost = {"topic": span.topic, "partition": number, "from": span.end, "to": start}
-                _log.error("records left Kafka before they were read", extra=lost)
+                _log.error("offsets left Kafka before they were read", extra=lost)
 
 
 def _leads_to(cut: Cut, last: Cut) -> bool:

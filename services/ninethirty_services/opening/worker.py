@@ -8,7 +8,7 @@ from ninethirty.formats.codec import Codec
 from ninethirty.formats.journal import Snapshot, Span, rulebook_label, rulebook_text, split_snapshot
 from ninethirty.formats.state import StateWriter, load_snapshot
 from ninethirty.formats.topics import JOURNAL, OPENING_EVENTS
-from ninethirty.market.times import MILLISECOND
+from ninethirty.market.times import MILLISECOND, NEVER
 from ninethirty.rulebooks.model import Rulebook
 from ninethirty.stream.partition import Batch
 from ninethirty_services.opening.checkpoints import Checkpoints
@@ -77,6 +77,7 @@ class Worker:
             if owned.needs_snapshot or owned.rulebook != self._rulebook:
                 self._snapshot(owned)
             self.owned[number] = owned
+            world.progressed()
             figures = {
                 "partition": number,
                 "state_from": owned.source,
@@ -103,11 +104,13 @@ class Worker:
 
         wall = now - options.grace if options.wall_clock and drained else 0
         horizon = world.now() + options.max_future
+        # A record stamped a little ahead waits for its time. It would otherwise end other classes' pauses.
+        until = world.now() if options.wall_clock else NEVER
         batches: list[Batch] = []
         self.busy = False
         for owned in self.owned.values():
             day = owned.partition.engine.floor.day
-            batch = owned.partition.next_cut(options.records_in_cut, horizon, wall)
+            batch = owned.partition.next_cut(options.records_in_cut, horizon, wall, until)
             if batch is not None:
                 batches.append(batch)
                 self.busy = self.busy or batch.records > 0

@@ -1,0 +1,34 @@
+"""How the program ends."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from harness.deployment import PROGRAM
+
+
+@pytest.mark.parametrize("flags", [[], ["--json"]])
+def test_a_reader_that_leaves_is_not_a_difference_found(flags):
+    gone, pipe = os.pipe()
+    os.close(gone)
+    done = subprocess.run([*PROGRAM, "tick", "XYZ", "1.00", *flags], stdout=pipe, stderr=subprocess.PIPE)
+    os.close(pipe)
+    assert (done.returncode, done.stderr) == (141, b"")
+
+
+def test_a_stuck_worker_says_where_and_ends():
+    program = """
+import threading
+from ninethirty_services.logs import start_logging
+from ninethirty_services.settings import Settings
+from ninethirty_services.watchdog import Watchdog
+start_logging(Settings(), "opening")
+Watchdog(0.2)
+threading.Event().wait()
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, timeout=60)
+    assert done.returncode == 70
+    assert "in wait" in json.loads(done.stderr)["stack"]
