@@ -20,7 +20,7 @@ from ninethirty_services.settings import Settings
 
 _DEFAULTS = {
     "transaction.timeout.ms": 10_000,  # how long a dead worker's transaction can hold consumers back
-    "linger.ms": 5,  # a commit flushes at once, so this only fills batches in a burst
+    "linger.ms": 1,  # fills batches in a burst, yet lets records leave while the offsets are being sent
     "retry.backoff.ms": 1,  # a transaction that follows another must retry; the default costs 100 ms
     "batch.num.messages": 20_000,
 }
