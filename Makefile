@@ -10,6 +10,7 @@ SOURCES := setup.py pyproject.toml $(shell find common services schemas -type f 
 
 demo: install
 	@$(BIN)/ninethirty demo
+	@echo "First put the program on your PATH:  . $(BIN)/activate"
 
 test: test-compiled test-plain
 

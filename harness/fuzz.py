@@ -173,7 +173,7 @@ class Parsers:
         schemas = [
             re.sub(r', "doc": "[^"]*"', "", schema(name).text) for name in ("mm_quote", "class", "close")
         ]
-        cursor = Cursor(self._capture, len(self._header))
+        cursor = Cursor(self._capture, len(self._header), len(self._capture))
         count, block = cursor.long(), zlib.decompress(cursor.chunk(), -15)
         bars = b"34200000,500,500,500,500,20,1500,1500,1500,1500,6\n34260000,,,,,0,500,500,500,500,1\n"
         rulebook = re.sub(r"#.*", "", files("ninethirty.rulebooks").joinpath("miax.toml").read_text())

@@ -11,10 +11,10 @@ from mypy_extensions import i64, mypyc_attr, u8
 class Cursor:
     """Reads values from bytes. A bad read clears `ok` and gives a dummy, so one check covers a record."""
 
-    def __init__(self, data: bytes, position: i64, end: i64 = -1) -> None:
+    def __init__(self, data: bytes, position: i64, end: i64) -> None:
         self.data = data
         self.position: i64 = position
-        self.end: i64 = len(data) if end < 0 else end
+        self.end: i64 = end
         self.ok = True
 
     def long(self) -> i64:

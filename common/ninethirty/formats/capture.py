@@ -143,7 +143,7 @@ class CaptureReader:
     def _parse(self, data: bytes, count: int) -> list[RawRecord]:
         if not 0 < count <= _MAX_BLOCK_ROWS:
             raise self._damaged(f"a block claims {count:,} records")
-        cursor = Cursor(data, 0)
+        cursor = Cursor(data, 0, len(data))
         records: list[RawRecord] = []
         topics: dict[bytes, str] = {}
         while cursor.ok and len(records) < count:
@@ -195,7 +195,7 @@ class CaptureReader:
         data = self._exactly(1)
         while data[-1] >= 0x80 and len(data) < 10:
             data += self._exactly(1)
-        cursor = Cursor(data, 0)
+        cursor = Cursor(data, 0, len(data))
         value = cursor.long()
         if not cursor.finished():
             raise self._damaged("a length is not a number")

@@ -67,7 +67,7 @@ class Spool:
             self.start += key_length
         self.key = None if key_length == _NULL else self._read_key
         self.is_tombstone = value_length == _NULL
-        self.end = self.start + (0 if self.is_tombstone else value_length)
+        self.end = self.start if self.is_tombstone else self.start + value_length
         return True
 
     def value(self) -> bytes | None:
