@@ -21,7 +21,7 @@ PARTITIONS = 16
 
 # Event time lets a prepared morning be reused. The idle wait is the wall clock's, and the long session lets
 # the agent be frozen while its input is published.
-_AGENT_FLAGS = ["--clock", "event", "--idle-wait", "2ms", "-X", "session.timeout.ms=120000"]
+_AGENT_FLAGS = ["--clock", "event", "--idle-wait", "2ms", "-X", "session.timeout.ms=600000"]
 
 Row = tuple[str, int, bytes | None, bytes]  # topic, partition, key, value
 

@@ -27,9 +27,7 @@ def measure(bench: Bench) -> list[Bar]:
     times: dict[int, list[float]] = {size: [] for size in sizes}
     with bench.site() as small, bench.site() as large:
         sites = dict(zip(sizes, (small, large), strict=True))
-        agents = {
-            size: start_agent(site, "-X", "session.timeout.ms=600000").ready() for size, site in sites.items()
-        }
+        agents = {size: start_agent(site).ready() for size, site in sites.items()}
         for size, site in sites.items():
             market = DenseMarket(size)
             timed_backlog(site, agents[size], rows_of(market.records()))

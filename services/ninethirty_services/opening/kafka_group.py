@@ -12,7 +12,6 @@ from ninethirty_services.settings import Settings
 _DEFAULTS = {
     "session.timeout.ms": 10_000,
     "heartbeat.interval.ms": 500,
-    "max.poll.interval.ms": 900_000,  # a rebuild from Kafka must fit in it
 }
 # `range` gives partition N of every input to one member.
 _RULES = {"group.protocol": "classic", "partition.assignment.strategy": "range"}
