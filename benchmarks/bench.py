@@ -14,10 +14,11 @@ from ninethirty.formats.journal import Cut, read_journal_entry
 from ninethirty.formats.topics import JOURNAL, OPENING_INPUTS, partition_of, topics_of
 from ninethirty.formats.writing import Keys
 from ninethirty_services.kafka_clients import consumer, look_up, produce, producer
+from ninethirty_services.topic_setup import DEFAULT_PARTITIONS
 
 SERIES = 100_000
 RECORDS = 2_200_000
-PARTITIONS = 16
+PARTITIONS = DEFAULT_PARTITIONS
 
 # Event time lets a prepared morning be reused. The idle wait is the wall clock's, and the long session lets
 # the agent be frozen while its input is published.
@@ -64,8 +65,13 @@ class Sender:
         look_up(self._producer, self._names.values())
 
     def send(self, rows: Iterable[Row]) -> None:
+        # Spelt out, because the load shares its processor with what is being measured.
+        at_once, names = self._producer.produce, self._names
         for topic, partition, key, value in rows:
-            produce(self._producer, self._names[topic], partition, key, value)
+            try:
+                at_once(names[topic], value, key, partition)
+            except BufferError:
+                produce(self._producer, names[topic], partition, key, value)
 
     def send_all(self, rows: Iterable[Row]) -> None:
         self.send(rows)

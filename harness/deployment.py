@@ -168,7 +168,7 @@ class Deployment:
         return done
 
     def start(self, name: str, *flags: object) -> Service:
-        log = self.folder / f"{name}-{len(self.services)}.log"
+        log = self.folder / f"{self.settings.prefix}{name}-{len(self.services)}.log"
         self.services.append(Service([*PROGRAM, "run", name, *map(str, flags)], self.environment, log))
         return self.services[-1]
 

@@ -53,11 +53,14 @@ class KafkaLog:
             return
         reader = self._spare.pop() if self._spare else consumer(self._settings)
         try:
-            look_up(reader, [self._settings.topic(topic)])
-            reader.assign([TopicPartition(self._settings.topic(topic), partition, start)])
+            name = self._settings.topic(topic)
+            look_up(reader, [name])
+            reader.assign([TopicPartition(name, partition, start)])
             heard = time.monotonic()
             while time.monotonic() - heard < _STALLED_SECONDS:
                 for message in reader.consume(2000, 0) or reader.consume(1, 0.1):
+                    if (message.topic(), message.partition()) != (name, partition) and message.topic():
+                        continue  # left over from this reader's last stretch
                     heard = time.monotonic()
                     error, offset = message.error(), message.offset() or 0
                     if error is not None and error.code() != KafkaError._PARTITION_EOF:

@@ -9,7 +9,7 @@ from ninethirty_services.opening.recovery import Owned
 
 _SOONEST = 200 * MILLISECOND
 _EVEN_IF_UNCHANGED = 2 * SECOND  # an empty write finds out that Redis was emptied
-_REST_FACTOR = 12  # under load, rest this many times as long as a checkpoint took
+_REST_FACTOR = 20  # under load, rest this many times as long as a checkpoint took
 
 
 class Checkpoints:

@@ -84,12 +84,19 @@ class KafkaFeed:
         return known[1] if known else 0
 
     def _review_ends(self) -> None:
-        """A full fetch brings some inputs' records, and only the ends of others. Those are not idle."""
+        """Tell which inputs are idle from the end offsets in the last fetch.
+
+        An end-of-partition message alone would come a fetch late, and would stay true too long: a full fetch
+        brings some inputs' records and only the end offsets of others.
+        """
         now = time.monotonic()
-        for key, (offset, doubted_at) in list(self._ends.items()):
-            source, end = self._reading[key], self._known_end(key)
-            if source.read_to > offset:
-                del self._ends[key]
+        for key, source in self._reading.items():
+            end = self._known_end(key)
+            offset, doubted_at = self._ends.get(key, (-1, 0))
+            if source.read_to > offset:  # records have come since it was last idle
+                # An input that has not answered since it was asked for may have only a stale end offset.
+                if offset >= 0 and 0 < end <= source.read_to:
+                    self._ends[key], source.caught_up = (source.read_to, 0), True
             elif end > offset and not doubted_at:
                 self._ends[key], source.caught_up = (offset, now), False
             elif end > offset and now - doubted_at > _OPEN_TRANSACTION_SECONDS:
