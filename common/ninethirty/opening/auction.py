@@ -6,7 +6,7 @@ Nothing here touches the series, so the imbalance process can try an opening and
 from typing import final
 
 from ninethirty.opening.allocation import Fill
-from ninethirty.opening.book import Book, BookSide, Interest, Level, size_of
+from ninethirty.opening.book import Book, BookSide, Interest, Level, level_at, size_of
 from ninethirty.opening.orders import BUY, SELL, market_limit
 from ninethirty.opening.quotes import NO_ASK, NO_BID, Market, Quote
 from ninethirty.opening.rules import Rules
@@ -116,8 +116,11 @@ class Auction:
     def _reprice(self, side: int, interests: list[Interest], price: int) -> None:
         for interest in interests:
             interest.limit = price
-        repriced = BookSide(side, [each for level in self.book.on(side).levels for each in level.interests])
-        self.book.on(side).levels = repriced.levels
+        by_limit: dict[int, Level] = {}
+        for level in self.book.on(side).levels:
+            for interest in level.interests:
+                level_at(by_limit, interest.limit).add(interest)
+        self.book.on(side).levels = BookSide(side, by_limit).levels
 
     def _cancel(self, level: Level, interest: Interest, reason: str) -> None:
         self.cancels.append((interest, interest.size, reason))

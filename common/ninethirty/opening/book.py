@@ -5,7 +5,7 @@ from typing import Final, final
 from mypy_extensions import mypyc_attr
 
 from ninethirty.market.ticks import Ticks
-from ninethirty.opening.orders import BUY, SELL, market_limit
+from ninethirty.opening.orders import BUY, SELL, QueuedOrder, market_limit
 from ninethirty.opening.quotes import NO_ASK, NO_BID, AppointedQuote
 from ninethirty.opening.state import Series
 
@@ -39,7 +39,23 @@ class Level:
     def __init__(self, limit: int) -> None:
         self.limit = limit
         self.size = 0
-        self.interests: list[Interest] = []
+        self.orders: list[QueuedOrder] = []  # not yet copied
+        self._interests: list[Interest] = []
+
+    def add(self, interest: Interest) -> None:
+        self.size += interest.size
+        self._interests.append(interest)
+
+    @property
+    def interests(self) -> list[Interest]:
+        # Copied when first needed. Most levels never trade, and the rest are then fresh in the cache.
+        if self.orders:
+            quotes = self._interests
+            self._interests = [_order_interest(order, self.limit) for order in self.orders] + quotes
+            self.orders = []
+            if quotes:
+                self._interests.sort(key=lambda interest: interest.sequence)
+        return self._interests
 
     def take(self, interest: Interest, size: int) -> None:
         interest.size -= size
@@ -48,15 +64,8 @@ class Level:
 
 @final
 class BookSide:
-    def __init__(self, side: int, interests: list[Interest]) -> None:
+    def __init__(self, side: int, by_limit: dict[int, Level]) -> None:
         self.side = side
-        by_limit: dict[int, Level] = {}
-        for interest in interests:
-            level = by_limit.get(interest.limit)
-            if level is None:
-                level = by_limit[interest.limit] = Level(interest.limit)
-            level.size += interest.size
-            level.interests.append(interest)
         self.levels = [by_limit[limit] for limit in sorted(by_limit, reverse=side == BUY)]  # best first
 
     def reaching(self, price: int) -> list[Level]:
@@ -86,19 +95,18 @@ class Book:
     """`market_sells_at` turns market sell orders into limit orders at that price."""
 
     def __init__(self, series: Series, valid_width: int, market_sells_at: int = 0) -> None:
-        interests = _quote_interests(series, valid_width)
+        buys: dict[int, Level] = {}
+        sells: dict[int, Level] = {}
+        self.quoted = sorted(_quote_interests(series, valid_width), key=lambda interest: interest.sequence)
+        for interest in self.quoted:
+            level_at(buys if interest.side == BUY else sells, interest.limit).add(interest)
         if series.orders is not None:
             for order in series.orders.queued.values():
-                priority = PRIORITY_CUSTOMER if order.capacity == "priority_customer" else PROFESSIONAL
-                limit = order.limit or market_sells_at
-                interest = Interest(order.order_id, order.side, limit, order.size, order.sequence, priority)
-                interest.routable = order.routable
-                interest.from_maker = order.capacity == "market_maker"
-                interests.append(interest)
-        interests.sort(key=lambda interest: interest.sequence)
-        self.buys = BookSide(BUY, [interest for interest in interests if interest.side == BUY])
-        self.sells = BookSide(SELL, [interest for interest in interests if interest.side == SELL])
-        self.quoted = [interest for interest in interests if interest.quote is not None]
+                level = level_at(buys if order.side == BUY else sells, order.limit or market_sells_at)
+                level.size += order.size
+                level.orders.append(order)
+        self.buys = BookSide(BUY, buys)
+        self.sells = BookSide(SELL, sells)
 
     def on(self, side: int) -> BookSide:
         return self.buys if side == BUY else self.sells
@@ -114,11 +122,26 @@ class Book:
         series.makers = [maker for maker in series.makers if maker.is_live()]
 
 
+def level_at(by_limit: dict[int, Level], limit: int) -> Level:
+    level = by_limit.get(limit)
+    if level is None:
+        level = by_limit[limit] = Level(limit)
+    return level
+
+
 def size_of(levels: list[Level]) -> int:
     total = 0
     for level in levels:
         total += level.size
     return total
+
+
+def _order_interest(order: QueuedOrder, limit: int) -> Interest:
+    priority = PRIORITY_CUSTOMER if order.capacity == "priority_customer" else PROFESSIONAL
+    interest = Interest(order.order_id, order.side, limit, order.size, order.sequence, priority)
+    interest.routable = order.routable
+    interest.from_maker = order.capacity == "market_maker"
+    return interest
 
 
 def _quote_interests(series: Series, valid_width: int) -> list[Interest]:

@@ -19,10 +19,20 @@ class Directory:
     def __init__(self, rules: Rules, floor: Floor, process: OpeningProcess, obligations: Obligations) -> None:
         self.classes: dict[str, OptionClass] = {}
         self.series: dict[str, Series] = {}
+        self._last_chain: dict[str, Series] = {}
         self._rules = rules
         self._floor = floor
         self._process = process
         self._obligations = obligations
+
+    def find(self, symbol: str) -> Series | None:
+        # Quotes come a chain at a time, and one class's table stays in the cache where a market's cannot.
+        series = self._last_chain.get(symbol)
+        if series is None:
+            series = self.series.get(symbol)
+            if series is not None:
+                self._last_chain = series.option_class.by_symbol
+        return series
 
     def option_class(self, underlying: str) -> OptionClass:
         """A class that is named before its `class` record starts with the defaults."""
@@ -100,6 +110,7 @@ class Directory:
     def begin_session(self) -> None:
         """Keep the definitions, halts and overrides, drop expired series, and forget the rest."""
         self.series = {}
+        self._last_chain = {}
         for option_class in self.classes.values():
             listed = [series for series in option_class.series() if not self._has_expired(series.symbol)]
             option_class.begin_session()

@@ -136,7 +136,7 @@ class OpeningEngine:
         return self._enter_reference(record)
 
     def _enter_in_series(self, record: Message, symbol: str, underlying: str | None) -> Refusal | None:
-        series = self.directory.series.get(symbol)
+        series = self.directory.find(symbol)
         if series is None:
             if isinstance(record, AwayQuote):
                 self.unlisted += 1

@@ -110,10 +110,12 @@ class OptionClass:
         self.tally: dict[str, int] = {}  # series by the reason they are shut, or OPEN
         self.changed = False
         self.changed_series: list[Series] = []
+        self.by_symbol: dict[str, Series] = {}
         self._series: list[Series] = []
         self._sorted = True
 
     def add(self, series: Series) -> None:
+        self.by_symbol[series.symbol] = series
         self._series.append(series)
         self._sorted = False
         self.unsampled = True
@@ -134,6 +136,7 @@ class OptionClass:
         return len(self._series)
 
     def begin_session(self) -> None:
+        self.by_symbol = {}
         self._series = []
         self.tally = {}
         self.start = Start()
