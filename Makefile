@@ -6,17 +6,20 @@ PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 PINNED := --constraint constraints.txt
 SOURCES := setup.py pyproject.toml $(shell find common services schemas -type f -not -path '*/__pycache__/*')
 
-.PHONY: demo test test-compiled test-plain test-browser test-install lint live-demo bench faults fuzz install clean
+.PHONY: demo test test-live test-compiled test-plain test-browser test-install lint live-demo bench faults fuzz install clean
 
 demo: install
 	@$(BIN)/ninethirty demo
 	@echo "First put the program on your PATH:  . $(BIN)/activate"
 
-test: test-compiled test-plain
+test: test-live test-compiled test-plain
+
+test-live: .venv/tools
+	$(BIN)/pytest -q -m 'live and not browser'
 
 test-compiled: .venv/tools
 	$(BIN)/ninethirty --version | grep -F '(compiled)'
-	$(BIN)/pytest -q -m 'not browser'
+	$(BIN)/pytest -q -m 'not live and not browser'
 
 # The same rules and formats as a machine with no C compiler installs them.
 test-plain: .venv/tools build/no-compiler
@@ -69,6 +72,6 @@ clean:
 	@$(PIP) install $(PINNED) "$$(echo build/wheel/*.whl)[dev]"
 	@touch $@
 
-build/no-compiler: .venv/installed
+build/no-compiler: .venv/tools
 	@rm -rf $@ build/plain
 	@CC=no-such-compiler $(PIP) install --no-deps --no-build-isolation --target $@ .
