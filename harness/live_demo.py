@@ -55,7 +55,8 @@ def _show_openings(site: Deployment, opening: Service) -> None:
                 int(opening.metric("ninethirty_series", **only)) for only in ({"status": "open"}, {})
             )
             if opened != shown:
-                clock = (json.loads(opening.get("/healthz")[1])["clock"] or "")[11:19]
+                heads = (site.redis.hget(site.keys.partition(n), "clock") for n in range(site.partitions))
+                clock = max(head or b"" for head in heads).decode()[11:19]
                 print(
                     f"{clock}  {'█' * (40 * opened // total):40} {opened:,} of {total:,} series open",
                     flush=True,
