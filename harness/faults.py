@@ -48,9 +48,10 @@ class Faults:
         self._random = random
 
     def join(self) -> None:
-        self.workers.append(
-            self._site.start("opening", "--clock", "event", "--idle-wait", "2ms", *QUICK_FAILOVER)
-        )
+        worker = self._site.start("opening", "--clock", "event", "--idle-wait", "2ms", *QUICK_FAILOVER)
+        self.workers.append(worker)
+        # A worker refuses to start without Kafka and Redis, so the next fault must not meet its checks.
+        wait_for("a worker to start", lambda: worker.logged("started"))
 
     def leave(self) -> None:
         if self._take_one().stop() != 0:
