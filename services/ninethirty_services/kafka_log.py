@@ -17,8 +17,7 @@ _STALLED_SECONDS = 45  # longer than a dead worker's open transaction can hold a
 class KafkaLog:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        # Uncommitted, so that the end it reports lies past every transaction that may yet commit.
-        self._probe = consumer(settings, rules={"isolation.level": "read_uncommitted"})
+        self._probe = self._new_probe()
         self._spare: list[Consumer] = []
 
     def __enter__(self) -> Self:
@@ -37,6 +36,19 @@ class KafkaLog:
             self._spare.pop().close()
 
     def bounds(self, topic: str, partition: int) -> tuple[int, int]:
+        try:
+            return self._edges(topic, partition)
+        except KafkaException:
+            # An idle client never learns of a new leader epoch, and the broker refuses its old one for good.
+            self._probe.close()
+            self._probe = self._new_probe()
+            return self._edges(topic, partition)
+
+    def _new_probe(self) -> Consumer:
+        # Uncommitted, so that the end it reports lies past every transaction that may yet commit.
+        return consumer(self._settings, rules={"isolation.level": "read_uncommitted"})
+
+    def _edges(self, topic: str, partition: int) -> tuple[int, int]:
         return self._offset(topic, partition, OFFSET_BEGINNING), self._offset(topic, partition, OFFSET_END)
 
     def _offset(self, topic: str, partition: int, edge: int) -> int:

@@ -15,7 +15,7 @@ _DEFAULTS = {
 }
 # `range` gives partition N of every input to one member.
 _RULES = {"group.protocol": "classic", "partition.assignment.strategy": "range"}
-_SETTLE_SECONDS = 45
+_SETTLE_SECONDS = 5  # then the takeover starts again, so that the group is polled meanwhile
 
 _log = logging.getLogger("ninethirty.opening")
 
