@@ -129,6 +129,26 @@ def test_a_delisted_class_is_neither_removed_nor_added(december):
     assert exchange.changes("C002")[1:] == [("remove", "2026-01-02", "correction")]
 
 
+@pytest.mark.parametrize("given_as_member", [False, True])
+def test_a_symbol_that_is_listed_anew_does_not_inherit_the_delisted_classs_place(xyz, given_as_member):
+    xyz.send("penny_member")
+    xyz.at("2026-07-01").send("delisting")
+    xyz.at("2029-03-01").send("class", first_listed="2029-03-05", penny=given_as_member)
+
+    option_class = xyz.engine.classes.by_symbol["XYZ"]
+    assert xyz.changes("XYZ") == ([] if given_as_member else [("remove", "2029-03-05", "delisted")])
+    assert option_class.in_pennies(date(2029, 3, 2))
+    assert option_class.in_pennies(date(2029, 3, 5)) == given_as_member
+
+
+def test_a_new_listing_does_not_backdate_a_removal_that_the_delisting_held_off(december):
+    exchange = december()
+    exchange.send("delisting", "C430")
+    exchange.at("2026-09-01").send("class", "C430", first_listed="2026-09-02")
+
+    assert exchange.changes("C430") == [("remove", "2026-09-02", "delisted")]
+
+
 def test_a_merger_of_classes_outside_the_program_changes_nothing(xyz):
     assert xyz.send("corporate_action", merged=["ABC"]) == []
 

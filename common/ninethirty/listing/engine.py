@@ -96,7 +96,7 @@ class ListingEngine:
         # Reference data is sent again and again, so only a new first listing undoes a delisting.
         if option_class.delisted and record.first_listed and record.first_listed > option_class.delisted:
             option_class.delisted = option_class.survivor = None
-            membership.grounds = [ground for ground in membership.grounds if ground.reason != "delisted"]
+            self.penny.relist(option_class, record.first_listed)
         self.classes.review_pick(option_class)
         if not membership.grounds:
             return []

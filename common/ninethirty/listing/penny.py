@@ -8,7 +8,7 @@ from ninethirty.listing.membership import Ground
 from ninethirty.listing.periods import last_day, month_of, period_name
 from ninethirty.listing.ranking import Ranking, Review, price_days, stay_end
 from ninethirty.listing.volume import Ledger
-from ninethirty.market.calendar import TradingCalendar
+from ninethirty.market.calendar import ONE_DAY, TradingCalendar
 from ninethirty.market.limits import LAST_YEAR
 from ninethirty.market.listing_events import PennyChange
 from ninethirty.market.messages import Event
@@ -97,6 +97,16 @@ class PennyProgram:
             detail = "the underlying is delisted, and its series keep their ticks until they expire"
             membership.add(Ground(today, True, "delisted", detail, None, UNTIL_SERIES_EXPIRE))
         return self.announce(option_class, now, "the underlying was delisted first")
+
+    def relist(self, option_class: OptionClass, first_listed: date) -> None:
+        """510(c)(6) covers only the series that were delisted, so the new class must earn its own place."""
+        membership = option_class.membership
+        for place, ground in enumerate(membership.grounds):
+            if ground.stays_until == UNTIL_SERIES_EXPIRE and ground.reason == "delisted":
+                membership.grounds[place] = ground._replace(stays_until=first_listed - ONE_DAY)
+                if not option_class.flagged_penny:
+                    detail = "the symbol is listed anew, and the place was the delisted class's"
+                    membership.add(Ground(first_listed, False, "delisted", detail))
 
     def announce(
         self,
