@@ -35,6 +35,8 @@ PROGRAM = [sys.executable, "-m", "ninethirty_services"]
 # A dead worker is noticed, and its transaction ended, in seconds.
 QUICK_FAILOVER = ["-X", "session.timeout.ms=3000", "-X", "transaction.timeout.ms=5000"]
 
+DROPPED_WORK = "the work in hand is dropped, and will be redone from the journal"
+
 Found = TypeVar("Found")
 State = dict[str, dict[str, Any]]
 

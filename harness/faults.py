@@ -9,7 +9,7 @@ from collections import Counter
 from pathlib import Path
 from random import Random
 
-from harness.deployment import QUICK_FAILOVER, Deployment, Service, by_class, state_of, wait_for
+from harness.deployment import DROPPED_WORK, QUICK_FAILOVER, Deployment, Service, by_class, state_of, wait_for
 from harness.kafka import LocalKafka
 from harness.redis import LocalRedis
 from ninethirty import Message, SeriesOpened, parse_time
@@ -23,7 +23,6 @@ OPEN = parse_time(f"{DEFAULT_DATE}T09:30")
 SERIES = 20_000
 RECORDS = 1_200_000
 SESSION_SECONDS = 3  # as QUICK_FAILOVER sets it
-_ABORTED = "the work in hand is dropped, and will be redone from the journal"
 PLAN = {
     "kill": 10,
     "freeze": 5,
@@ -190,7 +189,7 @@ def _audit(site: Deployment, published: int) -> list[str]:
     openings = Counter(
         each.series for each in events if isinstance(each, SeriesOpened) and not each.reopening
     )
-    aborted = sum(len(each.logged(_ABORTED)) for each in site.services)
+    aborted = sum(len(each.logged(DROPPED_WORK)) for each in site.services)
     sources = Counter(
         line["state_from"] for each in site.services for line in each.logged("took a partition over")
     )

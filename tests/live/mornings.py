@@ -3,7 +3,7 @@
 import json
 
 from harness.deployment import by_class, state_of
-from ninethirty import write_messages
+from ninethirty import parse_time, write_messages
 from ninethirty.formats.topics import OPENING_INPUTS, partition_of, topics_of
 from ninethirty.simulation import simulate
 from ninethirty.stream.replay import Replay
@@ -58,3 +58,17 @@ def send(site, *rows):
         number = partition[0] if partition else partition_of(key, site.partitions)
         client.produce(site.settings.topic(topic), value, key, number)
     assert client.flush(30) == 0
+
+
+def publish_in_parts(site, records, edges):
+    """Gives a function that publishes the next part. Each part ends at a time of day."""
+    limits = [0, *(parse_time(f"2026-06-22T{edge}") for edge in edges), 2**62]
+    parts = iter(range(len(limits) - 1))
+
+    def publish():
+        index = next(parts)
+        part = [record for record in records if limits[index] <= record.ts < limits[index + 1]]
+        path = saved(site.folder / f"part-{index}.avro", part)
+        site.run("publish", path, "--close" if index == len(limits) - 2 else "--no-close")
+
+    return publish

@@ -7,27 +7,13 @@ from confluent_kafka import TopicPartition
 
 from harness.deployment import PROGRAM, QUICK_FAILOVER, Deployment, by_class, state_of, wait_for
 from harness.redis import LocalRedis
-from ninethirty import parse_time, replay
+from ninethirty import replay
 from ninethirty.formats.topics import FIRST_MARKET_RANK, OPENING_INPUTS, partition_of
 from ninethirty.stream.replay import Replay
 from ninethirty_services.kafka_clients import connect, producer
-from tests.live.mornings import ALWAYS_OPEN, EVENT_CLOCK, saved, send, simulated
+from tests.live.mornings import ALWAYS_OPEN, EVENT_CLOCK, publish_in_parts, send, simulated
 
 pytestmark = pytest.mark.live
-
-
-def publish_in_parts(site, records, edges):
-    """Gives a function that publishes the next part. Each part ends at a time of day."""
-    limits = [0, *(parse_time(f"2026-06-22T{edge}") for edge in edges), 2**62]
-    parts = iter(range(len(limits) - 1))
-
-    def publish():
-        index = next(parts)
-        part = [record for record in records if limits[index] <= record.ts < limits[index + 1]]
-        path = saved(site.folder / f"part-{index}.avro", part)
-        site.run("publish", path, "--close" if index == len(limits) - 2 else "--no-close")
-
-    return publish
 
 
 def test_kill_join_and_an_emptied_redis_in_the_middle_of_the_opening(site, morning):

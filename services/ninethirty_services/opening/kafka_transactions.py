@@ -1,11 +1,12 @@
 """Kafka transactions, with each kind of failure handled its own way.
 
-A retriable error is retried. An abortable one is aborted. After a fatal one, or an abort that fails, the
-producer is made anew, and starting it settles whatever the old one left open.
+A retriable error is retried. An abortable one is aborted. After a fatal one, an abort that fails or a call
+that hangs, the producer is made anew, and starting it settles whatever the old one left open.
 """
 
 import logging
 from collections.abc import Callable
+from functools import partial
 
 from confluent_kafka import KafkaError, KafkaException, Message, Producer, TopicPartition
 
@@ -13,6 +14,7 @@ from ninethirty.formats.codec import Codec
 from ninethirty.formats.journal import Cut
 from ninethirty.formats.topics import DEAD_LETTERS, JOURNAL, OPENING_EVENTS
 from ninethirty.market.messages import Event
+from ninethirty_services.background import in_background
 from ninethirty_services.kafka_clients import look_up, produce, producer
 from ninethirty_services.opening.batches import produce_events
 from ninethirty_services.opening.kafka_group import KafkaGroup
@@ -23,6 +25,9 @@ _DEFAULTS = {
     "linger.ms": 1,  # fills batches in a burst, yet lets records leave while the offsets are being sent
     "retry.backoff.ms": 1,  # a transaction that follows another must retry; the default costs 100 ms
     "batch.num.messages": 20_000,
+    # Starting again from the bootstrap brokers leaves librdkafka waiting for a group coordinator that it has
+    # itself forgotten. A new producer starts from them just as well.
+    "metadata.recovery.strategy": "none",
 }
 _CALL_SECONDS = 5
 _ATTEMPTS = 3
@@ -73,9 +78,10 @@ class KafkaTransactions:
             for rank, span in enumerate(cut.inputs)
             if rank == 0 or span.end > span.start or cut.snapshot is not None
         ]
-        _retrying(
-            lambda: self.start().send_offsets_to_transaction(offsets, self._group.credentials, _CALL_SECONDS)
+        send = partial(
+            self.start().send_offsets_to_transaction, offsets, self._group.credentials, _CALL_SECONDS
         )
+        _retrying(lambda: self._with_deadline(send))
 
     def commit(self) -> dict[int, int]:
         _retrying(lambda: self.start().commit_transaction(_CALL_SECONDS))
@@ -93,6 +99,17 @@ class KafkaTransactions:
                 self._started = started
             except KafkaException as error:
                 _log.warning("the producer is replaced", extra={"cause": error.args[0].str()})
+
+    def _with_deadline(self, call: Callable[[], object]) -> None:
+        """librdkafka ignores its timeout while it waits for a group coordinator that has left the cluster."""
+        try:
+            in_background(call).result(_CALL_SECONDS + 1)
+        except TimeoutError:
+            # Nothing will commit the old producer's transaction, whenever the call does return.
+            self._started = None
+            raise KafkaException(
+                KafkaError(KafkaError._TIMED_OUT, "the group coordinator did not answer")
+            ) from None
 
     def _journalled(self, error: KafkaError | None, message: Message) -> None:
         if error is None:
