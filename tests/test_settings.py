@@ -37,6 +37,25 @@ def test_a_flag_outranks_the_environment_which_outranks_the_file(tmp_path):
     assert settings.http_host == "127.0.0.1"
 
 
+CLEAN = 'prefix = "a."\n[kafka]\nlog_level = 3\nsasl.password = "p\u00a0w"\n'
+SAVED = {
+    "fenced": f"```toml\n{CLEAN}```\n",
+    "no-break spaces": CLEAN.replace(" = ", "\u00a0=\u00a0"),
+    "upper case": CLEAN.replace("prefix", "PREFIX").replace("kafka", "Kafka").replace("sasl", "SASL"),
+    "repeated": f'Prefix = "a."\n{CLEAN}',
+    "long": "\n" * 10_000 + CLEAN,
+}
+
+
+@pytest.mark.parametrize("form", SAVED)
+def test_a_file_as_people_save_it_gives_the_clean_files_settings(form, tmp_path):
+    (tmp_path / "site.toml").write_text(SAVED[form], encoding="utf-8")
+
+    settings = load_settings({}, str(tmp_path / "site.toml"), {})
+
+    assert (settings.prefix, settings.kafka) == ("a.", {"log_level": "3", "sasl.password": "p\u00a0w"})
+
+
 @pytest.mark.parametrize(
     ("flags", "environment", "text", "message"),
     [
@@ -45,6 +64,12 @@ def test_a_flag_outranks_the_environment_which_outranks_the_file(tmp_path):
         ({}, {}, 'broker = "x"', "site.toml: broker: no such setting; nearest is 'brokers'"),
         ({}, {}, "kafka = 1", "site.toml: kafka: it must be a table"),
         ({}, {}, "brokers =", "site.toml: not TOML"),
+        ({}, {}, 'prefix = "a."\nPrefix = "b."', "site.toml: 'prefix' is given twice"),
+        ({}, {}, '[kafka]\nlinger.ms = 1\n"linger.ms" = 2', "site.toml: kafka: 'linger.ms' is given twice"),
+        ({}, {}, '[kafka]\nboard_token = "hunter2"', "kafka.board_token: .* the setting belongs above"),
+        ({}, {}, '[kafka]\ndebug = ["broker", "topic"]', "kafka.debug: write a list as one string"),
+        ({}, {}, "board_token = hunter2", r"line 1, column 15\); put text and lengths of time in quotes"),
+        pytest.param({}, {}, "\n" * 20_001, "site.toml: it may have at most 20,000 lines", id="too long"),
         ({"prefix": "a b*"}, {}, "", "--prefix: it may hold"),
         ({"redis_url": "redis://:hunter2/x@host"}, {}, "", "--redis-url: write it as redis://host:port"),
     ],

@@ -3,17 +3,16 @@
 import os
 import re
 import socket
-import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from difflib import get_close_matches
 from typing import Annotated, Any, Literal
 from urllib.parse import unquote, urlsplit
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from ninethirty.errors import InputError
-from ninethirty.formats.files import open_input
+from ninethirty.errors import InputError, shown
 from ninethirty.market.times import DAY, MILLISECOND, SECOND, parse_duration
+from ninethirty.rulebooks.toml_files import parse_toml, read_toml_text
 from ninethirty.rulebooks.values import Duration
 
 ENVIRONMENT = "NINETHIRTY_"
@@ -189,23 +188,38 @@ def _from_environment(environment: Mapping[str, str]) -> dict[str, Any]:
 
 
 def _from_file(path: str) -> dict[str, Any]:
-    with open_input(path) as file:
-        text = "".join(line for _, (_, line) in zip(range(10_000), file.lines(), strict=False))
-    try:
-        values = {name.lower().replace("-", "_"): value for name, value in tomllib.loads(text).items()}
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not TOML: {error}") from None
+    table = parse_toml(read_toml_text(path), path)
+    values = _once_each(((_setting_name(name), value) for name, value in table.items()), path)
     if not isinstance(values.get("kafka", {}), dict):
         raise InputError(f"{path}: kafka: it must be a table of librdkafka properties")
-    return values | {"kafka": _dotted(values.get("kafka", {}))}
+    kafka = _once_each(_dotted(values.get("kafka", {})), f"{path}: kafka")
+    for name, value in kafka.items():
+        # A line added at the end of the file lands in [kafka]. librdkafka has a log_level of its own.
+        if _setting_name(name) in Settings.model_fields.keys() - {"log_level"}:
+            raise InputError(f"{path}: kafka.{name}: no such property; the setting belongs above [kafka]")
+        if isinstance(value, list):
+            raise InputError(f"{path}: kafka.{name}: write a list as one string, with commas")
+        kafka[name] = str(value).lower() if isinstance(value, bool) else str(value)
+    return values | {"kafka": kafka}
 
 
-def _dotted(table: dict[str, Any], start: str = "") -> dict[str, str]:
+def _setting_name(key: str) -> str:
+    return key.lower().replace("-", "_")
+
+
+def _once_each(pairs: Iterable[tuple[str, Any]], place: str) -> dict[str, Any]:
+    """Names that TOML tells apart, such as `Prefix` and `prefix`, are one name here."""
+    values: dict[str, Any] = {}
+    for name, value in pairs:
+        if values.setdefault(name, value) != value:
+            raise InputError(f"{place}: {shown(name)} is given twice")
+    return values
+
+
+def _dotted(table: dict[str, Any], start: str = "") -> Iterator[tuple[str, Any]]:
     """TOML reads an unquoted `sasl.username` as nested tables."""
-    flat: dict[str, str] = {}
     for name, value in table.items():
         if isinstance(value, dict):
-            flat |= _dotted(value, f"{start}{name}.")
+            yield from _dotted(value, f"{start}{name}.")
         else:
-            flat[start + name] = str(value).lower() if isinstance(value, bool) else str(value)
-    return flat
+            yield (start + name).lower(), value

@@ -1,3 +1,5 @@
+from datetime import date, time
+
 import pytest
 
 from ninethirty.errors import InputError
@@ -59,6 +61,42 @@ def test_a_file_as_people_save_it(load, encoding):
 
 
 @pytest.mark.parametrize(
+    "day",
+    [
+        "2026-10-13",
+        "20261013",
+        '"2026/10/13"',
+        '"13.10.2026"',
+        '"10/13/2026"',
+        '"13 Oct 2026"',
+        '"2026-10-13T00:00"',
+    ],
+)
+def test_a_date_that_can_be_read_only_one_way(load, day):
+    mine = load(f"[calendar]\nclosed_days = [{day}]\n[listing.table]\nstarts = {day}")
+
+    assert [*mine.calendar.closed_days, mine.listing.table.starts] == [date(2026, 10, 13)] * 2
+
+
+@pytest.mark.parametrize("clock", ["09:45:00", '"09:45"', '" 9:45:00"'])
+def test_a_time_of_day(load, clock):
+    assert load(f"[calendar]\nopens = {clock}").calendar.opens == time(9, 45)
+
+
+@pytest.mark.parametrize("setting", ["closed_days", "open_days", "early_close_days"])
+@pytest.mark.parametrize("day", ["0226-10-12", "1972-12-31", "2100-01-01"])
+def test_a_calendar_date_is_held_to_the_years_of_every_other_date(load, setting, day):
+    with pytest.raises(
+        InputError, match=f"calendar.{setting} row 3: {day} is outside the years 1973 to 2099"
+    ):
+        load(f"[calendar]\n{setting} = [1973-01-01, 2099-12-31, {day}]")
+
+
+def test_a_shipped_name_in_full_width_letters(load):
+    assert load('extends = "\uff43\uff42\uff4f\uff45"').opening == load_rulebook("cboe").opening
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
         ('[opening]\npause = "501ms"', "opening.pause: Rule 503(e)(1) allows a pause of at most 500ms"),
@@ -78,7 +116,25 @@ def test_a_file_as_people_save_it(load, encoding):
         ("[ticks]\npenny = [[0, 0]]", "a tick must be above zero"),
         ("[ticks]\npenny = [[0, 0.05], [3.02, 0.1]]", "a multiple of its own tick"),
         ("[calendar]\nopens = 17:00:00", "must open before it closes"),
-        ('[calendar]\nclosed_days = ["6/7/2026"]', "calendar.closed_days row 1:"),
+        (
+            '[calendar]\nclosed_days = ["6/7/2026"]',
+            "row 1: '6/7/2026' is not a date, or can be read two ways",
+        ),
+        (
+            '[calendar]\nclosed_days = ["26/10/12"]',
+            "row 1: '26/10/12' is not a date, or can be read two ways",
+        ),
+        ("[calendar]\nopens = 930", "calendar.opens: '930' is not a time of day"),
+        ('[calendar]\ncloses = "4:00 PM"', "calendar.closes: '4:00 PM' is not a time of day"),
+        ('[penny]\nreview_time = "08:00Z"', "penny.review_time: times are New York's and take no offset"),
+        ("[calendar]\nclosed_days = [10/12/2026]", "line 2, column 18); write a date as in 2026-10-12"),
+        ("[calendar]\nopens = 9:30", "write a time of day as in 09:30:00"),
+        ("[calendar]\nevery_day = True", "write true and false in lower case"),
+        ("[opening]\npause = 250ms  # it's short\n", "put text and lengths of time in quotes"),
+        ("[opening]\nvalid_width = 4,50", "write a number with a decimal point"),
+        ("name = \u201cmine\u201d", "write straight quotes"),
+        ('extends = "C:\\desk\\base.toml"', "put a Windows path in single quotes"),
+        ("Our rules\n[opening]", "start a title or comment with #"),
         ("opening = 3", "opening: it must be a section"),
         ("format = 2", "this release reads format 1, not '2'"),
         ("format = 0x" + "f" * 5000, "a number is too long"),

@@ -1,13 +1,11 @@
 """The `[listing]` and `[penny]` sections of a rulebook. miax.toml says what each setting means."""
 
-from datetime import date, time
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from ninethirty.market.times import check_date
-from ninethirty.rulebooks.values import Price, PriceRows, Section, Symbol
+from ninethirty.rulebooks.values import Day, Price, PriceRows, Section, Symbol, TimeOfDay
 
 
 def _above_zero(interval: int) -> int:
@@ -22,7 +20,6 @@ def _rows_above_zero(rows: list[tuple[int, int]]) -> list[tuple[int, int]]:
 
 Interval = Annotated[Price, AfterValidator(_above_zero)]
 IntervalRows = Annotated[PriceRows, AfterValidator(_rows_above_zero)]
-Day = Annotated[date, AfterValidator(check_date)]
 Count = Annotated[int, Field(ge=0)]
 Top = Annotated[int, Field(ge=1)]
 Weeks = Annotated[int, Field(ge=1, le=52)]
@@ -143,16 +140,9 @@ class Growth(NewlyListed):
 class PennySettings(Section):
     price_below: Price
     rank_before_price: bool
-    review_time: time
+    review_time: TimeOfDay
     stay_years: Annotated[int, Field(ge=0, le=10)]
     initial: InitialSelection
     annual: AnnualReview
     newly_listed: NewlyListed
     growth: Growth
-
-    @field_validator("review_time")
-    @classmethod
-    def _new_york(cls, clock: time) -> time:
-        if clock.tzinfo:
-            raise ValueError("times are New York's and take no offset")
-        return clock

@@ -2,7 +2,7 @@
 
 import os
 import re
-import tomllib
+import unicodedata
 from collections.abc import Iterator
 from decimal import Decimal
 from difflib import get_close_matches
@@ -14,13 +14,12 @@ from typing import Any
 from pydantic import ValidationError
 
 from ninethirty.errors import InputError, shown
-from ninethirty.formats.files import open_input
 from ninethirty.rulebooks.model import Rulebook
+from ninethirty.rulebooks.toml_files import parse_toml, read_toml_text
 
 DEFAULT_RULEBOOK = "miax"
 FORMAT = 1
 
-_MAX_LINES = 20_000
 _MAX_DEPTH = 16
 
 Settings = dict[str, Any]
@@ -42,7 +41,7 @@ def rulebook_from(settings: Settings, place: str = "rulebook") -> Rulebook:
 
 
 def _settings(name_or_file: str | Path, folder: Path, depth: int, named_in: str = "") -> Settings:
-    name = str(name_or_file).strip().lower()
+    name = unicodedata.normalize("NFKC", str(name_or_file)).strip().lower()
     if isinstance(name_or_file, str) and name in shipped_rulebooks():
         return _shipped(name)
     path = folder / name_or_file
@@ -52,14 +51,8 @@ def _settings(name_or_file: str | Path, folder: Path, depth: int, named_in: str 
         )
     if depth > _MAX_DEPTH:
         raise InputError(f"{path}: extends: the rulebooks extend each other in a circle")
-    lines = []
-    with open_input(path) as file:
-        for number, line in file.lines():
-            if number > _MAX_LINES:
-                raise InputError(f"{path}: a rulebook may have at most {_MAX_LINES:,} lines")
-            # Settings copied from a web page bring its fence and its no-break spaces along.
-            lines.append("\n" if line.startswith("```") else line.replace("\xa0", " "))
-    own = _parsed("".join(lines), str(path))
+    # No string here is a secret, and "250 ms" may have been copied with a no-break space in it.
+    own = _parsed(read_toml_text(path).replace("\xa0", " "), str(path))
     if not own:
         raise InputError(f"{path}: it holds no settings")
     own = {"name": path.stem[:64], "description": ""} | own
@@ -73,16 +66,13 @@ def _shipped(name: str) -> Settings:
 
 
 def _parsed(text: str, place: str) -> Settings:
+    settings = parse_toml(text, place, parse_float=Decimal)
     try:
-        settings = _lower_keys(tomllib.loads(text, parse_float=Decimal))
-        repr(settings)  # fails now, and not inside a message, if a value cannot be quoted
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{place}: not TOML: {error}") from None
+        return _lower_keys(settings)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
-    except (ValueError, ArithmeticError, RecursionError):
-        raise InputError(f"{place}: a number is too long or nesting is too deep") from None
-    return settings
+    except RecursionError:
+        raise InputError(f"{place}: nesting is too deep") from None
 
 
 def _lower_keys(settings: Settings) -> Settings:

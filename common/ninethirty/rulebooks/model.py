@@ -1,6 +1,5 @@
 """What a rulebook holds."""
 
-from datetime import date, time
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
@@ -10,22 +9,20 @@ from ninethirty.market.calendar import TradingCalendar
 from ninethirty.market.ticks import Ticks, TickSchedule
 from ninethirty.rulebooks.listing_model import ListingSettings, PennySettings
 from ninethirty.rulebooks.opening_model import OpeningSettings
-from ninethirty.rulebooks.values import PriceRows, Section, Symbol
+from ninethirty.rulebooks.values import Day, PriceRows, Section, Symbol, TimeOfDay
 
 
 class CalendarSettings(Section):
-    opens: time
-    closes: time
-    closes_early: time
-    closed_days: list[date]
-    open_days: list[date]
-    early_close_days: list[date]
+    opens: TimeOfDay
+    closes: TimeOfDay
+    closes_early: TimeOfDay
+    closed_days: list[Day]
+    open_days: list[Day]
+    early_close_days: list[Day]
     every_day: bool
 
     @model_validator(mode="after")
     def _opens_first(self) -> Self:
-        if any(clock.tzinfo for clock in (self.opens, self.closes, self.closes_early)):
-            raise ValueError("times are New York's and take no offset")
         if self.opens >= min(self.closes, self.closes_early):
             raise ValueError("the market must open before it closes")
         return self
