@@ -59,6 +59,14 @@ SAVED = {
     "spreadsheet": {CALL: (BARS.replace(",", ";") + ";;;;;;;;;;\n").encode("utf-16")},
     "quoted": {CALL: BARS.replace("96000", ' "96000.0"')},
     "titled": {CALL: "sep=,\nXYZ bars\n\nSource,Lean,,\n" + BARS},
+    "numbered by pandas": {CALL: "0,1,2,3,4,5,6,7,8,9,10\n" + BARS},
+    "exponents with every digit": {
+        CALL: BARS.replace("34200000", "3.4200000E+07").replace("96000", "9.600000e4")
+    },
+    "thousands commas": {CALL: BARS.replace("34200000", '"34,200,000"').replace("96000", '"96,000"')},
+    "thousands points": {CALL: BARS.replace("34200000", "34.200.000").replace("96000", "96.000")},
+    "thousands spaces": {CALL: BARS.replace("96000", "96\u00a0000")},
+    "full-width digits": {CALL: BARS.replace("9", "\uff19")},
     "newest first": {CALL: "".join(reversed(BARS.splitlines(keepends=True)))},
     "zipped on a Mac": {f"day/{CALL}": BARS, f"__MACOSX/day/._{CALL}": b"\x00\x05", "day/.DS_Store": b"\x00"},
 }
@@ -102,6 +110,9 @@ def test_a_bar_that_no_maker_could_send_is_left_out_and_counted(folder, bid):
         ({CALL: BARS + "Total\n"}, "csv:3: .* the row has 1"),
         ({CALL: BARS[:-2]}, "csv:2: the row has a price and no ask size"),
         ({CALL: BARS.replace("96000", "9.6E+04")}, "csv:1: ask: '9.6E.04' is not a whole number"),
+        ({CALL: BARS.replace("96000", "9.60001E+04")}, "csv:1: ask: '9.60001E.04' is not a whole number"),
+        ({CALL: BARS.replace("96000", '"96,000"')}, "csv:1: ask: '96,000' is not a whole number"),
+        ({CALL: BARS.replace("96000", "96.000")}, "csv:1: ask: '96.000' is not a whole number"),
         ({"notes.csv": BARS}, "notes.csv: the name is not DATE_ROOT"),
         ({CALL.replace("20260622", "20260623"): BARS}, "another day"),
         ({CALL.replace("20260717", "20260618"): BARS}, "expired before"),

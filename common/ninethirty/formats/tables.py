@@ -162,7 +162,7 @@ def _find_header(
 
 def _split(line: str, separator: str) -> list[str]:
     try:
-        return _trimmed(next(csv.reader([line], delimiter=separator, skipinitialspace=True), []))
+        return trimmed(next(csv.reader([line], delimiter=separator, skipinitialspace=True), []))
     except csv.Error:
         return []
 
@@ -173,13 +173,13 @@ def _rows(name: str, lines: Iterable[str], separator: str, before: int) -> Itera
     number = before + 1
     try:
         for row in reader:
-            yield number, _trimmed(row)
+            yield number, trimmed(row)
             number = before + reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{name}:{number}: not CSV: {error}; check this row's quotes") from None
 
 
-def _trimmed(row: list[str]) -> list[str]:
+def trimmed(row: list[str]) -> list[str]:
     # Only the full-width forms are folded: NFKC would also turn a footnote's superscript into a digit.
     return [(cell if cell.isascii() else cell.translate(_PLAIN_FORMS)).strip() for cell in row]
 

@@ -19,6 +19,7 @@ from zipfile import BadZipFile, ZipFile
 
 from ninethirty.errors import InputError, shown
 from ninethirty.formats.files import InputFile
+from ninethirty.formats.tables import trimmed
 from ninethirty.market.limits import MAX_PRICE, MAX_SIZE
 from ninethirty.market.messages import Message
 from ninethirty.market.records import (
@@ -39,6 +40,8 @@ _SYMBOL: Final = re.compile(r"[A-Z0-9][A-Z0-9.]{0,15}")
 _SERIES_FILE: Final = re.compile(r"([0-9]{8})_.+_(call|put)_([0-9]{1,12})_([0-9]{8})\.csv")
 # pandas adds the .0. Any other decimals may be dollars, and a spreadsheet's 4.48E+06 has lost digits.
 _WHOLE: Final = re.compile(r"([0-9]{1,18})(?:\.0)?")
+_EXPONENT: Final = re.compile(r"([1-9])\.([0-9]{1,18})[eE]\+?([0-9]{1,2})")
+_GROUPED: Final = re.compile(r"[1-9][0-9]{0,2}([,. '])[0-9]{3}(?:\1[0-9]{3})*")
 _ZIP_ERRORS: Final = (BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, ValueError)
 
 # The columns that are read, each with its limit. Lean's prices are in ten-thousandths, as ours are.
@@ -166,7 +169,9 @@ class LeanDay:
                 raise InputError(f"{file.name}:{number}: a day may have at most {MAX_BARS:,} bars")
             cells = _cells(line)
             is_title = not begun and not cells[0][:1].isdigit() and sum(map(bool, cells)) <= 2
-            if is_title or not any(cells) or line.startswith("```"):
+            # pandas numbers the columns of a table that had no header.
+            is_header = not begun and cells == [str(place) for place in range(width)]
+            if is_title or is_header or not any(cells) or line.startswith("```"):
                 continue
             begun = True
             try:
@@ -206,7 +211,23 @@ def _cells(line: str) -> list[str]:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     except csv.Error:
         return [line]
-    return [cell.strip() for cell in cells] or [""]
+    cells = trimmed(cells) or [""]
+    # Alone, 131,000 could be dollars with a decimal comma. A time of 34,200,000 shows what the mark means.
+    time = _GROUPED.fullmatch(cells[0])
+    mark = time[1] if time and cells[0].count(time[1]) > 1 else " "
+    return [_in_digits(cell, mark) for cell in cells]
+
+
+def _in_digits(cell: str, thousands_mark: str) -> str:
+    """A whole number without its marks or exponent, if that takes no guess. Anything else stays as it is."""
+    grouped = _GROUPED.fullmatch(cell)
+    if grouped and (grouped[1] == thousands_mark or cell.count(grouped[1]) > 1):
+        return cell.replace(grouped[1], "")
+    if scientific := _EXPONENT.fullmatch(cell):
+        decimals, places = scientific[2], int(scientific[3])
+        if len(decimals) >= places and not decimals[places:].strip("0"):
+            return scientific[1] + decimals[:places]
+    return cell
 
 
 def _bar(cells: list[str], columns: Columns, width: int) -> list[int]:
