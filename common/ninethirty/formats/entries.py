@@ -57,7 +57,7 @@ def break_ties(entries: Iterator[Entry]) -> Iterator[Entry]:
     for entry in chain(head, entries):
         ts = entry.record.ts
         if ts != current:
-            if ts < current and max(previous, ts) < current - _leeway(tied):
+            if ts < current and max(previous, ts) < current - leeway(min([each.rank for each in tied])):
                 for spike in tied:
                     spike.far_future = True
             else:
@@ -89,8 +89,9 @@ def merge_entries(streams: list[Iterator[Entry]]) -> Iterator[Entry]:
     return streams[0] if len(streams) == 1 else iter(merge(*streams, key=_merge_key))
 
 
-def _leeway(tied: list[Entry]) -> int:
-    return _MARKET_FAR_FUTURE if all(entry.rank >= FIRST_MARKET_RANK for entry in tied) else FAR_FUTURE
+def leeway(rank: int) -> int:
+    """How far a record on the topic of this rank may run ahead of its neighbours."""
+    return _MARKET_FAR_FUTURE if rank >= FIRST_MARKET_RANK else FAR_FUTURE
 
 
 def _rank(entry: Entry) -> int:

@@ -159,6 +159,7 @@ def _check_name(text: str) -> str:
 
 def _composed(text: str) -> str:
     """Names that look alike are one name, whether their accents are separate or their letters full-width."""
+    text = text.strip()
     return text if text.isascii() or len(text) > 4 * MAX_NAME else unicodedata.normalize("NFKC", text)
 
 

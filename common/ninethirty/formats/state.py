@@ -62,7 +62,9 @@ class StateWriter:
 
     def head(self, engine: OpeningEngine) -> bytes:
         floor = engine.floor
-        return _dump({"version": VERSION, "clock": floor.now, "rejections": floor.rejections})
+        return _dump(
+            {"version": VERSION, "clock": floor.now, "day": floor.day, "rejections": floor.rejections}
+        )
 
     def everything(self, engine: OpeningEngine) -> list[StoredClass]:
         return [self._stored(each, each.series()) for each in engine.directory.classes.values()]
@@ -164,6 +166,9 @@ def load_state(rulebook: Rulebook, head: bytes, classes: Iterable[StoredClass]) 
         engine.floor.rejections = {name: int(count) for name, count in fields["rejections"].items()}
         for stored in classes:
             _load_class(engine, stored)
+        # Under another calendar the stored day may be closed, and its openings are not the next day's.
+        if fields.get("day", engine.floor.day) < engine.floor.day:
+            engine.begin_session(engine.floor.now)
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError) as error:
         raise InputError(f"the stored state cannot be read: {error}") from None
     mark_stored(engine)
@@ -222,7 +227,7 @@ def _load_class(engine: OpeningEngine, stored: StoredClass) -> None:
     option_class.short_makers = private["short_makers"]
     engine.directory.set_ticks(option_class)
     for name, value in zip(_START_FIELDS, private["start"], strict=True):
-        setattr(option_class.start, name, value)
+        setattr(option_class.start, name, _not_overdue(engine, value) if name.endswith("_due") else value)
     for due in option_class.start.timers():
         engine.floor.set_timer(due, option_class.underlying)
 
@@ -232,7 +237,13 @@ def _load_class(engine: OpeningEngine, stored: StoredClass) -> None:
         series = _load_series(symbol.decode(), value, option_class)
         engine.directory.add(series)
         if series.rounds is not None:
+            series.rounds.due = _not_overdue(engine, series.rounds.due)
             engine.floor.set_timer(series.rounds.due, option_class.underlying, series.symbol)
+
+
+def _not_overdue(engine: OpeningEngine, due: int) -> int:
+    """A timer that the close had stopped runs now, not in the past, if another calendar closes later."""
+    return max(due, engine.floor.now) if due < engine.floor.session.closes else due
 
 
 def _load_series(symbol: str, fields: dict[str, Any], option_class: OptionClass) -> Series:

@@ -84,6 +84,10 @@ class OpeningEngine:
         if ts > floor.now:
             floor.now = ts
 
+    def begin_session(self, ts: int) -> None:
+        self.floor.begin(self.rules.calendar.session_at(ts))
+        self.directory.begin_session()
+
     def close_of_day(self) -> int:
         """The close of the current day, or the current time if that is past or the day has none."""
         floor = self.floor
@@ -120,8 +124,7 @@ class OpeningEngine:
             else:
                 self._starter.timer_ends(directory.classes[underlying])
         if until >= floor.session.ends:
-            floor.begin(self.rules.calendar.session_at(until))
-            directory.begin_session()
+            self.begin_session(until)
 
     def _enter(self, record: Message) -> Refusal | None:
         if isinstance(record, MakerQuote):

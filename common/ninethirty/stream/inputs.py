@@ -4,11 +4,11 @@ from typing import Final, final
 
 from ninethirty.errors import shown
 from ninethirty.formats.codec import BadValue, Codec, bad_value
-from ninethirty.formats.entries import FAR_FUTURE
+from ninethirty.formats.entries import leeway
 from ninethirty.formats.journal import Span
 from ninethirty.formats.schemas import MESSAGE_CLASSES
 from ninethirty.formats.spool import Spool
-from ninethirty.formats.topics import FIRST_MARKET_RANK, OPENING_INPUTS, partition_of, types_on
+from ninethirty.formats.topics import OPENING_INPUTS, partition_of, types_on
 from ninethirty.market.messages import Message
 from ninethirty.market.records import AwayQuote, Cancel, Clock, MakerQuote, Order, SeriesDefinition
 from ninethirty.market.symbols import root_of
@@ -27,6 +27,8 @@ class Screen:
     def __init__(self, codec: Codec, partition: int, partitions: int) -> None:
         self.codec = codec
         self.horizon = NEVER  # later times are far in the future
+        self.clock = 0  # the partition's, as of its last cut
+        self.looks_ahead = True  # there is no wall clock to judge a date by
         self._partition = partition
         self._partitions = partitions
         self._keys: dict[bytes, str] = {}
@@ -91,7 +93,7 @@ class Input:
         self._screen = screen
         self._types = {MESSAGE_CLASSES[name] for name in types_on(self.topic)}
         self._last_type: object = None
-        self._far_ahead = DAY if rank >= FIRST_MARKET_RANK else FAR_FUTURE
+        self._far_ahead = leeway(rank)
         self._last_ts = 0
         self._spool = Spool()
 
@@ -163,10 +165,13 @@ class Input:
             limit = format_time(self._screen.horizon)
             raise bad_value("far_future", f"it is stamped {format_time(ts)}, and the limit was {limit}")
         # The wall clock cannot catch a wrong date in an old morning, but the next record can.
+        clock = self._screen.clock
+        if not self._screen.looks_ahead or ts <= clock + self._far_ahead:
+            return
         try:
             following = self._screen.codec.decode(self._spool.next_value()).ts
         except BadValue:
             return
-        if self._last_ts <= following < ts - self._far_ahead:
+        if max(self._last_ts, clock - self._far_ahead) <= following < ts - self._far_ahead:
             detail = f"it is stamped {format_time(ts)}, and the next record {format_time(following)}"
             raise bad_value("far_future", detail)

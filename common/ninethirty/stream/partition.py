@@ -5,7 +5,7 @@ writes down what it took. `repeat` runs the same merge over just those records, 
 """
 
 from dataclasses import replace
-from typing import final
+from typing import Final, final
 
 from ninethirty.errors import InputError
 from ninethirty.formats.codec import Codec
@@ -15,6 +15,11 @@ from ninethirty.market.messages import Event
 from ninethirty.market.times import NEVER, SECOND
 from ninethirty.opening.engine import OpeningEngine
 from ninethirty.stream.inputs import Input, Screen
+
+# The work of committing, counted in events. Much more than this could outlast the transaction timeout.
+MAX_WEIGHT: Final = 200_000
+_DEAD_LETTER_WEIGHT: Final = 10
+_BYTES_IN_EVENT: Final = 100
 
 
 @final
@@ -31,6 +36,7 @@ class Batch:
         self.dead_letters = dead
         self.late = 0
         self.unlisted = 0
+        self.weight = 0
 
 
 @final
@@ -45,6 +51,7 @@ class Partition:
         self.inputs = [Input(rank, self._screen, span.end) for rank, span in enumerate(cut.inputs)]
         self._refused: list[list[int]] = []
         self._dead: list[DeadLetter] = []
+        self._dead_weight = 0
 
     def forget_unapplied(self) -> None:
         self.inputs = [Input(rank, self._screen, span.end) for rank, span in enumerate(self.cut.inputs)]
@@ -62,7 +69,8 @@ class Partition:
 
         With nothing left to read, time moves to `wall`, unless that is 0.
         """
-        self._screen.horizon = horizon
+        self._screen.horizon, self._screen.clock = horizon, self.cut.clock
+        self._screen.looks_ahead = until == NEVER
         for source in self.inputs:
             source.refuse = None
         late, unlisted = self.engine.late, self.engine.unlisted
@@ -90,6 +98,7 @@ class Partition:
         )
         batch = Batch(self.number, self.cut, records, events, self._dead)
         batch.late, batch.unlisted = self.engine.late - late, self.engine.unlisted - unlisted
+        batch.weight = len(events) + self._dead_weight
         return batch
 
     def repeat(self, cut: Cut, until: int = NEVER, forgiving: bool = False) -> Batch:
@@ -97,7 +106,7 @@ class Partition:
 
         `forgiving` screens the records afresh, for when earlier cuts and their refusals have been lost.
         """
-        self._screen.horizon = cut.clock
+        self._screen.horizon, self._screen.clock = cut.clock, self.cut.clock
         for source, span in zip(self.inputs, cut.inputs, strict=True):
             source.refuse = None if forgiving else set(span.refused)
         records = self._merge(NEVER, until, live=False)
@@ -112,11 +121,11 @@ class Partition:
     def _merge(self, most: int, until: int, live: bool) -> int:
         inputs = self.inputs
         self._refused = [[] for _ in inputs]
-        self._dead = []
+        self._dead, self._dead_weight = [], 0
         for source in inputs:
             source.prepare()
         taken = 0
-        while taken < most:
+        while taken < most and not (live and self._dead_weight >= MAX_WEIGHT):
             first = inputs[0]
             any_idle = any_ripe = False
             for source in inputs:
@@ -154,15 +163,8 @@ class Partition:
         return f"{source.topic}[{self.number}]@{source.offset()}"
 
     def _dead_letter(self, source: Input, reason: str, detail: str) -> None:
+        key, value = source.key(), source.value()
         self._dead.append(
-            DeadLetter(
-                "opening",
-                source.topic,
-                self.number,
-                source.offset(),
-                reason,
-                detail,
-                source.key(),
-                source.value(),
-            )
+            DeadLetter("opening", source.topic, self.number, source.offset(), reason, detail, key, value)
         )
+        self._dead_weight += _DEAD_LETTER_WEIGHT + (len(key or b"") + len(value or b"")) // _BYTES_IN_EVENT

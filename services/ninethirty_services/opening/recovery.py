@@ -31,6 +31,10 @@ class Owned:
     session: str = ""  # the one whose keys Redis is using
     needs_snapshot: bool = False
 
+    def note_day(self, before: str) -> None:
+        """Each session starts with a snapshot. `before` is the day before the last cut was applied."""
+        self.needs_snapshot = self.needs_snapshot or before not in ("", self.partition.engine.floor.day)
+
 
 class Recovery:
     def __init__(
@@ -113,7 +117,9 @@ class Recovery:
                 for rank, source in enumerate(partition.inputs):
                     for row in records.of(cut, rank):
                         source.add(row.offset, row.key, row.value)
+                day = partition.engine.floor.day
                 partition.repeat(cut, forgiving=not follows)
+                owned.note_day(day)  # its last owner may have failed between midnight and the snapshot
                 whole = whole and follows and partition.is_at(cut)
                 self._progressed()
         return whole

@@ -10,14 +10,13 @@ from ninethirty.formats.state import StateWriter, load_snapshot
 from ninethirty.formats.topics import JOURNAL, OPENING_EVENTS
 from ninethirty.market.times import MILLISECOND, NEVER
 from ninethirty.rulebooks.model import Rulebook
-from ninethirty.stream.partition import Batch
+from ninethirty.stream.partition import MAX_WEIGHT, Batch
 from ninethirty_services.opening.checkpoints import Checkpoints
 from ninethirty_services.opening.commit import commit
 from ninethirty_services.opening.ports import Feed, Log, Store, Transactions
 from ninethirty_services.opening.recovery import Owned, Recovery
 
 _POLL_WAIT = 5 * MILLISECOND
-_EVENTS_IN_TRANSACTION = 200_000  # so that a whole market's opening cannot outlast the transaction timeout
 
 _log = logging.getLogger("ninethirty.opening")
 
@@ -114,8 +113,8 @@ class Worker:
             if batch is not None:
                 batches.append(batch)
                 self.busy = self.busy or batch.records > 0
-                owned.needs_snapshot = day not in ("", owned.partition.engine.floor.day)
-            if sum(len(batch.events) for batch in batches) >= _EVENTS_IN_TRANSACTION:
+                owned.note_day(day)
+            if sum(batch.weight for batch in batches) >= MAX_WEIGHT:
                 self._commit(batches)
                 batches = []
         self._commit(batches)
