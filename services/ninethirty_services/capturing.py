@@ -9,6 +9,7 @@ from typing import IO
 from ninethirty.errors import InputError
 from ninethirty.formats.capture import CaptureWriter, RawRecord
 from ninethirty.formats.codec import CONFLUENT_MARK, BadValue, Codec, header_of
+from ninethirty.formats.entries import leeway
 from ninethirty.formats.journal import Cut
 from ninethirty.formats.schemas import message_schemas, schema
 from ninethirty.formats.topics import DEAD_LETTERS, FIRST_MARKET_RANK, JOURNAL, OPENING_EVENTS, OPENING_INPUTS
@@ -17,6 +18,8 @@ from ninethirty.stream.until import Until
 from ninethirty_services.opening.journal_reader import CutRecords, Journal
 from ninethirty_services.opening.ports import Log
 from ninethirty_services.registry import Registry
+
+Timed = tuple[int, int, RawRecord]  # its time, its topic's rank, and a row
 
 
 class Capturer:
@@ -125,7 +128,7 @@ class Capturer:
 
     def _merged(self, since: Until | None, until: Until | None) -> Iterator[RawRecord]:
         inputs = [
-            self._timed(rank, topic, number)
+            _without_spikes(self._timed(rank, topic, number))
             for rank, topic in enumerate(OPENING_INPUTS)
             for number in range(self._partitions)
         ]
@@ -137,10 +140,21 @@ class Capturer:
             if since is None or not (is_market_data and ts) or ts >= since.limit(ts, True):
                 yield row
 
-    def _timed(self, rank: int, topic: str, partition: int) -> Iterator[tuple[int, int, RawRecord]]:
+    def _timed(self, rank: int, topic: str, partition: int) -> Iterator[Timed]:
         for row in self._log.read(topic, partition, *self._log.bounds(topic, partition)):
             try:
                 yield self._codec.decode(row.value).ts, rank, row
             except BadValue:
                 row.topic = DEAD_LETTERS
                 yield 0, rank, row
+
+
+def _without_spikes(rows: Iterator[Timed]) -> Iterator[Timed]:
+    """A wrong date takes the next record's place in the merge, or it would hold back all that follow it."""
+    latest, held = 0, next(rows, None)
+    while held is not None:
+        (ts, rank, row), held = held, next(rows, None)
+        if held is not None and held[0] and max(latest, held[0]) < ts - leeway(rank):
+            ts = held[0]
+        latest = max(latest, ts)
+        yield ts, rank, row

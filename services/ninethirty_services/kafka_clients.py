@@ -26,7 +26,7 @@ _CONSUMER_DEFAULTS = {
     "fetch.wait.max.ms": 10,
     "fetch.queue.backoff.ms": 10,  # the default rests for a second whenever the queue is full
     "fetch.error.backoff.ms": 100,
-    "max.poll.interval.ms": 900_000,  # a rebuild from Kafka must fit in it
+    "max.poll.interval.ms": 900_000,  # the watchdog, not the group, ends a worker that is stuck
 }
 _PRODUCER_DEFAULTS = {"queue.buffering.max.messages": 500_000}
 

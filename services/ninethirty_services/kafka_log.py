@@ -1,10 +1,17 @@
 """Reading a stretch of one partition: committed records only, and all of them."""
 
-import time
 from collections.abc import Iterator
 from typing import Self
 
-from confluent_kafka import OFFSET_BEGINNING, OFFSET_END, Consumer, KafkaError, KafkaException, TopicPartition
+from confluent_kafka import (
+    OFFSET_BEGINNING,
+    OFFSET_END,
+    Consumer,
+    KafkaError,
+    KafkaException,
+    Message,
+    TopicPartition,
+)
 
 from ninethirty.formats.capture import RawRecord
 from ninethirty_services.kafka_clients import consumer, look_up
@@ -68,12 +75,10 @@ class KafkaLog:
             name = self._settings.topic(topic)
             look_up(reader, [name])
             reader.assign([TopicPartition(name, partition, start)])
-            heard = time.monotonic()
-            while time.monotonic() - heard < _STALLED_SECONDS:
-                for message in reader.consume(2000, 0) or reader.consume(1, 0.1):
+            while messages := _next_messages(reader):
+                for message in messages:
                     if (message.topic(), message.partition()) != (name, partition) and message.topic():
                         continue  # left over from this reader's last stretch
-                    heard = time.monotonic()
                     error, offset = message.error(), message.offset() or 0
                     if error is not None and error.code() != KafkaError._PARTITION_EOF:
                         raise KafkaException(error)
@@ -90,3 +95,11 @@ class KafkaLog:
         finally:
             reader.unassign()
             self._spare.append(reader)
+
+
+def _next_messages(reader: Consumer) -> list[Message]:
+    """Empty if Kafka stays silent. Only time spent here counts: a caller may hold one record for minutes."""
+    for _ in range(_STALLED_SECONDS * 10):
+        if messages := reader.consume(2000, 0) or reader.consume(1, 0.1):
+            return messages
+    return []

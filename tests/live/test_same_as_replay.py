@@ -3,8 +3,8 @@ import json
 import pytest
 
 from harness.deployment import by_class, wait_for
-from ninethirty import Codec, parse_time, replay
-from tests.live.mornings import EVENT_CLOCK, Morning, saved, simulated
+from ninethirty import Codec, parse_time, read_records, replay
+from tests.live.mornings import EVENT_CLOCK, Morning, saved, send, simulated
 
 pytestmark = pytest.mark.live
 
@@ -100,6 +100,19 @@ def test_a_capture_without_a_journal_replays_but_cannot_be_verified(site, mornin
 
     assert by_class(replay(site.folder / "plain.avro")) == morning.events
     assert "no journal" in site.run("verify", "plain.avro", status=2).stderr
+
+
+def test_a_wrong_date_does_not_end_a_capture_without_a_journal(site):
+    trade = {"type": "underlying_trade", "underlying": "XYZ", "price": 1, "size": 1}
+    times = ["2020-03-12T09:30", "2021-03-12T09:30", "2020-03-12T09:31", "2020-03-12T10:00"]
+    send(site, *(("underlying.trades", "XYZ", trade | {"ts": ts}) for ts in times))
+
+    site.run("capture", "--to", "09:45", "--out", "plain.avro")
+
+    assert [record.ts for record in read_records(site.folder / "plain.avro")] == list(
+        map(parse_time, times[:3])
+    )
+    assert [event.reason for event in replay(site.folder / "plain.avro")] == ["far_future"]
 
 
 def test_a_replay_past_the_end_of_a_journal_says_so(site):

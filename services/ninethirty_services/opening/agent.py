@@ -130,8 +130,8 @@ class Agent:
             self._transactions.start()
             return
         if self._generation != group.generation:
-            self._take_over(group.partitions)
             self._generation = group.generation
+            self._take_over(group.partitions)
             return  # the group may have moved on meanwhile
         drained = self._worker.step()
 
@@ -149,6 +149,7 @@ class Agent:
             self._monitor.progressed(caught_up)
 
     def _recovering(self) -> None:
+        self._group.poll(0)  # a rebalance stops every worker until each one has answered
         self._watchdog.feed()
         self._monitor.progressed(caught_up=False)
 

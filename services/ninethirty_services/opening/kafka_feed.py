@@ -99,8 +99,12 @@ class KafkaFeed:
                     self._ends[key], source.caught_up = (source.read_to, 0), True
             elif end > offset and not doubted_at:
                 self._ends[key], source.caught_up = (offset, now), False
-            elif end > offset and now - doubted_at > _OPEN_TRANSACTION_SECONDS:
-                self._ends[key], source.caught_up = (end, 0), True
+            elif end > offset and not source.caught_up and now - doubted_at > _OPEN_TRANSACTION_SECONDS:
+                source.caught_up = True  # until records do come, however many gather behind the transaction
+                _log.warning(
+                    "a producer's transaction stays open, so the merge goes on without its records",
+                    extra={"topic": key[0], "partition": key[1], "offset": offset},
+                )
 
     def _take(self, most: int, wait: int) -> int:
         messages = self._consumer.consume(most, wait / SECOND)

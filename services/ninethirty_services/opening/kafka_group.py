@@ -54,7 +54,6 @@ class KafkaGroup:
         parked = [TopicPartition(each.topic, each.partition, OFFSET_END) for each in assigned]
         member.assign(parked)
         member.pause(parked)
-        # Kept from this moment, so that a later generation's credentials can never vouch for this one's work.
         self.credentials = member.consumer_group_metadata()
         self.partitions = sorted({each.partition for each in assigned})
         self.generation += 1

@@ -42,9 +42,12 @@ class KafkaTransactions:
         self._codec = codec
         self._started: Producer | None = None
         self._open = False
+        self._credentials: object = None
         self._journal_ends: dict[int, int] = {}
 
     def settle(self, partitions: list[int]) -> None:
+        # The group may move on during a takeover, and a later generation must not vouch for this one's work.
+        self._credentials = self._group.credentials
         # Starting the producer first ends what an earlier process of this name left open, with no wait.
         self.start()
         self._group.settle(partitions)
@@ -78,9 +81,7 @@ class KafkaTransactions:
             for rank, span in enumerate(cut.inputs)
             if rank == 0 or span.end > span.start or cut.snapshot is not None
         ]
-        send = partial(
-            self.start().send_offsets_to_transaction, offsets, self._group.credentials, _CALL_SECONDS
-        )
+        send = partial(self.start().send_offsets_to_transaction, offsets, self._credentials, _CALL_SECONDS)
         _retrying(lambda: self._with_deadline(send))
 
     def commit(self) -> dict[int, int]:
