@@ -132,6 +132,44 @@ def test_a_kill_and_an_emptied_redis_change_no_decision(live, exchange):
     }
 
 
+def test_another_rulebook_changes_only_what_follows_even_in_a_rebuild(live, xyz):
+    (live.folder / "few.toml").write_text("[listing.weeklies]\nstrikes = 1\n")
+    for strike in range(50, 55):
+        xyz.request(strike, "2026-06-12")
+    definition, *requests = xyz.records
+
+    def answers():
+        return {(event["event_id"][-2:], event["reason"]) for event in live.events()}
+
+    def stop(worker):
+        worker.terminate()
+        assert worker.wait(30) == 0
+
+    live.publish([definition, *requests[:2]])
+    worker = live.start("listing")
+    live.wait(live.is_saved)
+    stop(worker)
+    # As release 1.0 left it. The agent cannot know that it never answered the next request.
+    live.redis.hdel(live.key, "terms")
+    live.publish(requests[2:3])
+    worker = live.start("listing", "--rulebook", "few.toml")
+    live.wait(lambda: b'"strikes": 1,' in (live.redis.hget(live.key, "terms") or b""))
+    live.publish(requests[3:4])
+    live.wait(live.is_saved)
+    expected = {("d1", "ok"), ("d2", "ok"), ("d3", "ok"), ("d4", "too_many_strikes")}
+    assert answers() == expected
+    stop(worker)
+
+    live.redis.delete(live.key)
+    live.start("listing")
+    live.wait(lambda: b'"strikes": 30,' in (live.redis.hget(live.key, "terms") or b"") and live.is_saved())
+    live.publish(requests[4:])
+    live.wait(live.is_saved)
+
+    assert answers() == expected | {("d5", "ok")}
+    assert (len(live.events()), live.dead_letters()) == (9, [])
+
+
 def test_a_request_goes_in_and_its_series_opens_on_penny_ticks(live):
     def at(time, type, **fields):
         return {"ts": f"2026-06-04T{time}", "type": type, "underlying": "XYZ"} | fields
@@ -199,9 +237,9 @@ def test_sasl_bad_records_aborted_records_and_the_wall_clock(live, kafka, exchan
     ]
     with urlopen(f"http://127.0.0.1:{port}/metrics") as metrics, urlopen(f"http://127.0.0.1:{port}/readyz"):
         figures = metrics.read().decode()
-    # The four behind the aborted one are read from the log. Faust hands out the rest.
+    # The agent's own mark, and the four behind the aborted one, are read from the log. Faust has the rest.
     assert (
-        "ninethirty_dead_letters_total 4.0" in figures and "ninethirty_backlog_records_total 4.0" in figures
+        "ninethirty_dead_letters_total 4.0" in figures and "ninethirty_backlog_records_total 5.0" in figures
     )
     assert live.redis.hkeys(RedisKeys(live.settings.prefix).agents) == [b"listing:listing"]
     assert kafka.sasl_password not in (live.folder / "log").read_text()

@@ -31,6 +31,8 @@ class PennyProgram:
         self.next_due = NEVER
         # No review has ranked a later month, so newer volume needs no look at them.
         self.last_ranked = -1
+        # By name, the reviews that were held under other settings. A correction holds them under the same.
+        self.held_under: dict[str, PennySettings] = {}
 
     def set_reviews(self, reviews: list[Review]) -> None:
         self.reviews = sorted(reviews, key=lambda review: review.months[-1])
@@ -39,13 +41,19 @@ class PennyProgram:
 
     def schedule(self, month: int, now: int) -> None:
         """A month's volume has become complete: plan each review that was waiting only for that."""
-        planned = [
-            Review(kind, months, self._due(kind, months, now))
-            for last in range(month, month + 12)
-            for kind, months in self._periods_ending(last)
-            if month in months and self._ledger.is_complete(months)
-        ]
-        self.set_reviews(self.reviews + planned)
+        periods = (period for last in range(month, month + 12) for period in self._periods_ending(last))
+        self._plan([(kind, months) for kind, months in periods if month in months], now)
+
+    def succeed(self, earlier: "PennyProgram", completed: list[int], now: int) -> None:
+        """Go on from another rulebook's program. Only the reviews that it has not held follow this one."""
+        held = [review for review in self.reviews if review.due is None]
+        waiting = sorted({review.months[-1] for review in self.reviews if review.due is not None})
+        settings = {review.name: earlier._settings_of(review) for review in held}
+        self.held_under = {name: each for name, each in settings.items() if each != self._settings}
+        self.set_reviews(held)
+        self._plan([period for last in waiting for period in self._periods_ending(last)], now)
+        for month in completed:
+            self.schedule(month, now)
 
     def hold_next(self) -> list[Event]:
         """Hold the reviews that are due first. All are ranked before any change is announced."""
@@ -69,7 +77,7 @@ class PennyProgram:
         tested = []
         for review in self.reviews:
             if review.due is None:
-                first, last = price_days(review, self._settings)
+                first, last = price_days(review, self._settings_of(review))
                 if first <= day <= last and self._within_reach(review, option_class):
                     tested.append((review, self._is_cheap(review, option_class)))
         option_class.closes[day] = price
@@ -148,7 +156,7 @@ class PennyProgram:
         for review in [r for r in self.reviews if r in reviews or r in again]:
             for symbol in review.classes:
                 self._classes.edit(symbol).membership.withdraw(review.name)
-            ranking = Ranking(review, self._settings, self._calendar, self._classes, self._ledger)
+            ranking = Ranking(review, self._settings_of(review), self._calendar, self._classes, self._ledger)
             grounds = ranking.grounds()
             for symbol, ground in grounds:
                 self._classes.edit(symbol).membership.add(ground)
@@ -171,8 +179,21 @@ class PennyProgram:
         return self._ledger.total(option_class.number, review.months) + lost >= min(review.cutoffs)
 
     def _is_cheap(self, review: Review, option_class: OptionClass) -> bool | None:
-        price = option_class.last_close(*price_days(review, self._settings))
-        return None if price is None else price < self._settings.price_below
+        settings = self._settings_of(review)
+        price = option_class.last_close(*price_days(review, settings))
+        return None if price is None else price < settings.price_below
+
+    def _settings_of(self, review: Review) -> PennySettings:
+        return self.held_under.get(review.name, self._settings)
+
+    def _plan(self, periods: list[tuple[str, range]], now: int) -> None:
+        known = {review.name for review in self.reviews}
+        planned = [
+            Review(kind, months, self._due(kind, months, now))
+            for kind, months in periods
+            if self._ledger.is_complete(months)
+        ]
+        self.set_reviews(self.reviews + [review for review in planned if review.name not in known])
 
     def _periods_ending(self, last: int) -> Iterator[tuple[str, range]]:
         settings = self._settings

@@ -15,6 +15,7 @@ from ninethirty.listing.membership import Announcement, Ground
 from ninethirty.listing.periods import month_name, month_of, parse_month
 from ninethirty.listing.ranking import Review
 from ninethirty.market.records import ClassDefinition
+from ninethirty.rulebooks.listing_model import PennySettings
 from ninethirty.rulebooks.model import Rulebook
 
 FORMAT: Final = 1
@@ -76,6 +77,8 @@ def restore(rulebook: Rulebook, parts: Mapping[str, Part]) -> ListingEngine:
         first, last = map(parse_month, review["months"])
         reviews.append(Review(**review | {"months": range(first, last + 1)}))
     engine.penny.set_reviews(reviews)
+    for name, settings in shared.get("held_under", {}).items():
+        engine.penny.held_under[name] = PennySettings.model_validate(settings)
     engine.advance(shared["now"])
     return engine
 
@@ -89,6 +92,11 @@ def _shared_part(engine: ListingEngine) -> Part:
             vars(review) | {"months": [month_name(review.months[0]), month_name(review.months[-1])]}
             for review in engine.penny.reviews
         ],
+        "held_under": {
+            review.name: engine.penny.held_under[review.name].model_dump(mode="json")
+            for review in engine.penny.reviews
+            if review.name in engine.penny.held_under
+        },
     }
 
 

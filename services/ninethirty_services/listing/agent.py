@@ -21,6 +21,7 @@ from ninethirty_services.kafka_clients import partition_count
 from ninethirty_services.listing.backlog import Backlog
 from ninethirty_services.listing.decider import Decider, Input
 from ninethirty_services.listing.store import Store
+from ninethirty_services.listing.terms import mark_in
 from ninethirty_services.logs import start_logging
 from ninethirty_services.monitoring import Monitor, heartbeat, serving
 from ninethirty_services.redis_client import RedisKeys, connect_redis
@@ -50,7 +51,7 @@ class Agent:
         self._store = Store(connect_redis(settings), RedisKeys(settings.prefix))
         self._codec = codec_for(settings, _log.warning)
         self._monitor = monitor = Monitor("listing")
-        monitor.gauge("redis_up", "Whether Redis answers.").set_function(lambda: self._store.available)
+        monitor.gauge("redis_up", "Whether Redis takes writes.").set_function(lambda: self._store.available)
         self._reread = monitor.counter("backlog_records", "Records read from the log to catch up.")
         port = stack.enter_context(serving(monitor, settings))
         start_logging(settings, "listing")
@@ -58,6 +59,7 @@ class Agent:
         self._backlog = stack.enter_context(closing(Backlog(settings)))
         self._decider: Decider | None = None
         self._stopping = False
+        self._kafka_answers = True
         self._next_look = 0.0
         self._offset_at_last_look = -1
         started = {"worker": settings.worker(), "rulebook": self._rulebook.name, "clock": settings.clock}
@@ -73,7 +75,8 @@ class Agent:
         async def listing_inputs(stream: Any) -> None:
             async for event in stream.events():
                 raw = event.message
-                await waiting.put(Input(raw.offset, round(raw.timestamp * 1000), raw.key, raw.value))
+                published, mark = round(raw.timestamp * 1000), mark_in(raw.headers)
+                await waiting.put(Input(raw.offset, published, raw.key, raw.value, mark))
 
         async with running(app):
             while not self._stopping:
@@ -109,10 +112,18 @@ class Agent:
     def _take_over(self) -> Decider:
         self._monitor.not_ready()
         decider = self._decider = Decider(
-            self._settings, self._rulebook, self._partitions, self._codec, self._store, self._monitor
+            self._settings,
+            self._rulebook,
+            self._partitions,
+            self._codec,
+            self._store,
+            self._monitor,
+            lambda: self._backlog.first_terms(lambda: self._monitor.progressed(caught_up=False)),
         )
         saved = decider.offset
         self._catch_up(decider)
+        if not self._stopping and decider.propose_terms():
+            self._catch_up(decider)
         _log.info("took over", extra={"saved_offset": saved, "offset": decider.offset})
         return decider
 
@@ -142,10 +153,25 @@ class Agent:
 
     def _look_around(self) -> None:
         """Ask Kafka where the topic ends, since a silent topic and a stuck consumer look alike, and save."""
-        end, decider = self._backlog.bounds()[1], self._decider
+        decider = self._decider
+        try:
+            end = self._backlog.bounds()[1]
+        except KafkaException as error:
+            # The decider is kept: it is level with Kafka, and with Redis away it is all the state there is.
+            if self._kafka_answers:
+                _log.warning("Kafka does not answer", extra={"cause": str(error)})
+            self._kafka_answers = False
+            self._monitor.not_ready()
+            if decider is not None:
+                decider.save()
+            return
+        self._kafka_answers = True
         if decider is not None:
             is_idle = decider.offset == self._offset_at_last_look
             if is_idle and decider.offset != end:
+                self._catch_up(decider)
+            elif is_idle and decider.propose_terms():
+                # A worker that had lost the topic got its own mark in after this one's.
                 self._catch_up(decider)
             elif is_idle and self._settings.clock == "wall":
                 decider.wind_clock(time.time_ns())

@@ -1,15 +1,16 @@
 """Reading `listing.inputs` from a given offset, for a state that is behind what Faust hands out."""
 
 import time
-from collections.abc import Iterator
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
 
-from confluent_kafka import KafkaError, KafkaException, TopicPartition
+from confluent_kafka import OFFSET_BEGINNING, OFFSET_END, KafkaError, KafkaException, TopicPartition
 
 from ninethirty.errors import InputError
 from ninethirty.formats.topics import LISTING_INPUTS
 from ninethirty_services.kafka_clients import consumer, look_up
 from ninethirty_services.listing.decider import Input
+from ninethirty_services.listing.terms import Terms, mark_in
 from ninethirty_services.settings import Settings
 
 _ANSWER_SECONDS = 5
@@ -28,10 +29,24 @@ class Backlog:
 
     def bounds(self) -> tuple[int, int]:
         """The first offset, and the one after the last that is committed."""
-        found = self._probe.get_watermark_offsets(TopicPartition(self._topic, 0), timeout=_ANSWER_SECONDS)
-        if found is None:
-            raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
-        return found
+        try:
+            return self._offset(OFFSET_BEGINNING), self._offset(OFFSET_END)
+        except KafkaException:
+            # A client that only asks for offsets may keep a leader epoch that a restarted broker refuses.
+            self._probe.close()
+            self._probe = consumer(self._settings, rules=self._rules)
+            raise
+
+    def first_terms(self, on_progress: Callable[[], None]) -> Terms | None:
+        """Those of the first mark that can be read. It may lie behind years of history."""
+        for batch, _ in self.read(self.bounds()[0]):
+            if batch:
+                on_progress()
+            for record in batch:
+                if record.mark is not None:
+                    with suppress(InputError):
+                        return Terms.decode(record.mark)
+        return None
 
     def read(self, start: int) -> Iterator[tuple[list[Input], int]]:
         """Batches up to the topic's end, each with the offset reached. Transaction markers take up some."""
@@ -59,10 +74,18 @@ class Backlog:
                 for message in reader.consume(5000, 0.1):
                     heard, error, offset = time.monotonic(), message.error(), message.offset() or 0
                     if error is None:
-                        batch.append(Input(offset, message.timestamp()[1], message.key(), message.value()))
+                        published, mark = message.timestamp()[1], mark_in(message.headers())
+                        batch.append(Input(offset, published, message.key(), message.value(), mark))
                         start = offset + 1
                     elif error.code() == KafkaError._PARTITION_EOF:
                         start, ended = max(start, offset), True
                     else:
                         raise KafkaException(error)
                 yield batch, start
+
+    def _offset(self, edge: int) -> int:
+        # Not get_watermark_offsets, whose wait has no deadline if the broker goes away under it.
+        [found] = self._probe.offsets_for_times([TopicPartition(self._topic, 0, edge)], _ANSWER_SECONDS)
+        if found.error is not None or found.offset < 0:
+            raise KafkaException(found.error or KafkaError(KafkaError._TIMED_OUT))
+        return found.offset

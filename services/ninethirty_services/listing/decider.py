@@ -6,25 +6,30 @@ The order of each step is what makes a crash harmless:
 2. Send their events and dead letters, and wait until Kafka has them.
 3. Save the state with the offset that it has reached.
 
-A worker that dies before 3 leaves its successor to repeat 1 and 2, with the same ids.
+A worker that dies before 3 leaves its successor to repeat 1 and 2, with the same ids. It repeats them under
+the same terms too, whatever its own are, since those change only at a mark on the topic.
 """
 
 import logging
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException, Message
 
+from ninethirty.errors import InputError
 from ninethirty.formats import topics
 from ninethirty.formats.codec import BadValue, Codec
 from ninethirty.formats.dead_letters import DeadLetter
+from ninethirty.listing.amendment import amended
 from ninethirty.market.events import Rejected
+from ninethirty.market.limits import MIN_TIME
 from ninethirty.market.records import Clock
 from ninethirty.market.times import MILLISECOND, format_duration, format_time
 from ninethirty.rulebooks import Rulebook
 from ninethirty_services.kafka_clients import look_up, produce, producer
 from ninethirty_services.listing.store import Store
+from ninethirty_services.listing.terms import HEADER, Terms
 from ninethirty_services.monitoring import Monitor
 from ninethirty_services.settings import Settings
 
@@ -40,6 +45,7 @@ class Input(NamedTuple):
     published: int
     key: bytes | None
     value: bytes | None
+    mark: bytes | None = None
 
 
 class Decider:
@@ -53,7 +59,9 @@ class Decider:
         codec: Codec,
         store: Store,
         monitor: Monitor,
+        first_terms: Callable[[], Terms | None] = lambda: None,
     ) -> None:
+        """`first_terms` finds those of the topic's first mark, which also hold for what lies before it."""
         self._settings = settings
         self._partitions = partitions
         self._codec = codec
@@ -63,7 +71,16 @@ class Decider:
         self._producer = producer(settings, _PRODUCER, {"on_delivery": self._delivered})
         look_up(self._producer, map(settings.topic, (topics.LISTING_EVENTS, topics.DEAD_LETTERS)))
         self._clock_sent = 0
+        self._wanted = Terms.of(rulebook, settings.future_limit())
         self.engine, self.offset = store.load(rulebook)
+        terms = store.terms or first_terms()
+        if terms is None:
+            self._mark()
+            # Another worker's mark may have landed first.
+            terms = first_terms() or self._wanted
+        if store.terms is None and terms != self._wanted:
+            self.engine, self.offset = store.load(terms.rulebook)
+        self.terms = store.terms or terms
 
     def take(self, inputs: Iterable[Input]) -> None:
         for record in inputs:
@@ -74,7 +91,14 @@ class Decider:
         self._flush()
 
     def save(self) -> None:
-        self._store.save(self.engine, self.offset)
+        self._store.save(self.engine, self.offset, self.terms)
+
+    def propose_terms(self) -> bool:
+        """Send a mark with this worker's terms, unless they are in force. Call it at the topic's end."""
+        differ = self.terms != self._wanted
+        if differ:
+            self._mark()
+        return differ
 
     def wind_clock(self, now: int) -> None:
         """Bring on a review that the wall clock has reached. It goes by the topic, so that it replays."""
@@ -84,7 +108,25 @@ class Decider:
             self._flush()
             self._clock_sent = due
 
+    def _mark(self) -> None:
+        topic, clock = self._settings.topic(topics.LISTING_INPUTS), self._codec.encode(Clock(MIN_TIME))
+        produce(self._producer, topic, 0, None, clock, headers=[(HEADER, self._wanted.encode())])
+        self._flush()
+
+    def _change_terms(self, raw: Input, mark: bytes) -> None:
+        try:
+            terms = Terms.decode(mark)
+        except InputError as error:
+            return self._dead_letter(raw, "bad_field", str(error))
+        if terms != self.terms:
+            change = {"offset": raw.offset, "before": self.terms.label(), "after": terms.label()}
+            _log.warning("the rulebook changes", extra=change)
+            self.engine, self.terms = amended(self.engine, terms.rulebook), terms
+        return None
+
     def _apply(self, raw: Input) -> None:
+        if raw.mark is not None:
+            return self._change_terms(raw, raw.mark)
         try:
             record = self._codec.decode(raw.value)
         except BadValue as error:
@@ -92,7 +134,7 @@ class Decider:
         if record.type not in topics.types_on(topics.LISTING_INPUTS):
             return self._dead_letter(raw, "wrong_topic", f"a {record.type} does not belong on this topic")
         # Measured from when it was published, so that a rebuild next year refuses the same records.
-        published, limit = raw.published * MILLISECOND, self._settings.future_limit()
+        published, limit = raw.published * MILLISECOND, self.terms.max_future
         if record.ts > min(published if published > 0 else record.ts, time.time_ns()) + limit:
             detail = f"{format_time(record.ts)} was more than {format_duration(limit)} ahead when it was sent"
             return self._dead_letter(raw, "far_future", detail)

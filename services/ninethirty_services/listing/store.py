@@ -11,9 +11,11 @@ from ninethirty.errors import InputError
 from ninethirty.listing import snapshot
 from ninethirty.listing.engine import ListingEngine
 from ninethirty.rulebooks import Rulebook
+from ninethirty_services.listing.terms import Terms
 from ninethirty_services.redis_client import RedisKeys
 
 _OFFSET = "offset"
+_TERMS = "terms"
 
 _log = logging.getLogger("ninethirty.listing")
 
@@ -22,13 +24,19 @@ class Store:
     def __init__(self, client: Redis, keys: RedisKeys) -> None:
         self.key = f"{keys.root}:listing"
         self.available = True
+        # Those that the loaded state was under. Release 1.0 stored none.
+        self.terms: Terms | None = None
         self._client = client
+        self._engine: ListingEngine | None = None
         # The offset of the stored state that the engine's unsaved changes build on, if there is one.
         self._base: int | None = None
 
     def load(self, rulebook: Rulebook) -> tuple[ListingEngine, int]:
-        """The engine, and the first offset that it has not taken. Without Redis, both start from nothing."""
-        self._base = None
+        """The engine, and the first offset that it has not taken. Without Redis, both start from nothing.
+
+        `rulebook` is for a state that does not name its own.
+        """
+        self._base = self.terms = None
         try:
             fields = cast(dict[bytes, bytes], self._client.hgetall(self.key))
         except (RedisError, OSError) as error:
@@ -38,6 +46,9 @@ class Store:
             return ListingEngine(rulebook), 0
         try:
             offset = int(fields.pop(_OFFSET.encode()))
+            if terms := fields.pop(_TERMS.encode(), None):
+                self.terms = Terms.decode(terms)
+                rulebook = self.terms.rulebook
             engine = snapshot.restore(rulebook, {name.decode(): json.loads(v) for name, v in fields.items()})
         except InputError:
             raise
@@ -45,23 +56,25 @@ class Store:
             raise InputError(
                 f"the Redis key {self.key} is damaged; delete it to rebuild from Kafka"
             ) from None
-        self._base = offset
+        self._base, self._engine = offset, engine
         return engine, offset
 
-    def save(self, engine: ListingEngine, offset: int) -> None:
+    def save(self, engine: ListingEngine, offset: int, terms: Terms | None = None) -> None:
         """Write what changed, or everything if Redis no longer holds what that builds on.
 
         A failure is only logged: Kafka has the inputs, so the state can always be made again.
         """
-        base, self._base = self._base, None
+        # Another engine, as after a change of rulebook, does not know what the last one left unsaved.
+        base = self._base if engine is self._engine else None
+        self._base, self._engine = None, engine
         try:
             with self._client.pipeline() as transaction:
                 transaction.watch(self.key)  # type: ignore[no-untyped-call]
                 stored = cast(bytes | None, transaction.hget(self.key, _OFFSET))
                 held = int(stored) if stored and stored.isdigit() else None
-                self.available = True
                 if held is not None and held > offset:
                     # A newer owner is ahead.
+                    self._succeeded()
                     return
                 if held != offset or base != offset:
                     afresh = held is None or held != base
@@ -70,6 +83,8 @@ class Store:
                     kept = {
                         n: json.dumps(p, separators=(",", ":")) for n, p in parts.items() if p is not None
                     }
+                    if terms is not None:
+                        kept[_TERMS] = terms.encode().decode()
                     transaction.multi()
                     if afresh:
                         transaction.delete(self.key)
@@ -78,12 +93,18 @@ class Store:
                     transaction.hset(self.key, items=[_OFFSET, offset, *chain.from_iterable(kept.items())])
                     transaction.execute()
             self._base = offset
+            self._succeeded()
         except WatchError:
             _log.info("another worker wrote the state first")
         except (RedisError, OSError) as error:
             self._failed(error)
 
+    def _succeeded(self) -> None:
+        if not self.available:
+            _log.info("Redis holds the state again")
+        self.available = True
+
     def _failed(self, error: Exception) -> None:
         if self.available:
-            _log.warning("Redis does not answer; deciding goes on without it", extra={"cause": str(error)})
+            _log.warning("Redis cannot be used; deciding goes on without it", extra={"cause": str(error)})
         self.available = False
