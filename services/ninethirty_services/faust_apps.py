@@ -5,13 +5,14 @@ import os
 import ssl
 import tempfile
 import threading
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import faust
 from faust.transport.drivers import aiokafka as driver
+from faust.types import TP
 
 from ninethirty.errors import InputError
 from ninethirty_services.settings import Settings
@@ -32,6 +33,8 @@ _TRANSLATED = {
     "ssl.endpoint.identification.algorithm",
 }
 
+TakeBatch = Callable[[TP, Sequence[Any]], Awaitable[None]]
+
 
 class _CommittedThread(driver.AIOKafkaConsumerThread):
     def _create_worker_consumer(self, transport: Any) -> Any:
@@ -47,9 +50,19 @@ class _CommittedConsumer(driver.Consumer):
     def _new_consumer_thread(self) -> Any:
         return _CommittedThread(self, loop=self.loop, beacon=self.beacon)
 
+    async def _wait_next_records(self, timeout: float) -> Any:
+        fetched, active = await super()._wait_next_records(timeout)
+        take = cast(_CommittedTransport, self.transport).take_batch
+        if take is None:
+            return fetched, active
+        for place, records in (fetched or {}).items():
+            await take(place, records)
+        return {}, active
+
 
 class _CommittedTransport(driver.Transport):
     Consumer = _CommittedConsumer
+    take_batch: TakeBatch | None = None
 
 
 def faust_app(settings: Settings, group: str, **overrides: Any) -> faust.App:
@@ -82,6 +95,20 @@ def faust_app(settings: Settings, group: str, **overrides: Any) -> faust.App:
         for library in ("faust", "mode", "aiokafka", __name__):
             logging.getLogger(library).setLevel(logging.ERROR)
     return app
+
+
+def read_in_batches(app: faust.App, topics: Sequence[str], take: TakeBatch) -> None:
+    """Give `take` each partition's records as they are fetched. No offset is committed.
+
+    On its way to an agent each record costs several tasks and queues, which is far more than decoding it.
+    """
+    cast(_CommittedTransport, app.transport).take_batch = take
+
+    @app.agent(app.topic(*topics, acks=False, allow_empty=True))
+    async def subscription(stream: Any) -> None:
+        """Faust subscribes only to what an agent reads. A record gets here only if the batches are missed."""
+        async for event in stream.events():
+            await take(event.message.tp, [event.message])
 
 
 @asynccontextmanager

@@ -1,4 +1,4 @@
-"""The board's Faust app: two agents that follow the committed events, and how far behind they are.
+"""The board's Faust app, which follows the committed events, and how far behind it is.
 
 Every board needs every event, so each run has a consumer group of its own. The group's offsets are set once,
 to where the latest session starts, and never move: a restart or a rebalance reads the session again.
@@ -8,7 +8,7 @@ import asyncio
 import logging
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from typing import Any
 
@@ -22,7 +22,7 @@ from ninethirty.formats.topics import LISTING_EVENTS, OPENING_EVENTS
 from ninethirty.market.messages import Event
 from ninethirty_services.board.health import Health
 from ninethirty_services.board.starts import starting_offsets
-from ninethirty_services.faust_apps import faust_app, running
+from ninethirty_services.faust_apps import faust_app, read_in_batches, running
 from ninethirty_services.kafka_clients import connect, consumer
 from ninethirty_services.kafka_log import KafkaLog
 from ninethirty_services.monitoring import Monitor
@@ -33,6 +33,7 @@ _LOOK_SECONDS = 0.5
 _ANSWER_SECONDS = 5
 _TRAILING_LAG = 1000  # less than this is read before the page next asks
 _UNREADABLE_LOGGED = 5
+_STRETCH = 500  # records taken before the page gets a turn
 
 _log = logging.getLogger("ninethirty.board")
 
@@ -57,22 +58,14 @@ class Follower:
         self._at_last_look: dict[Place, int] = {}
         self._backlog: dict[Place, int] | None = None  # where the topics ended at the first look
         self._moved = time.monotonic()
+        self._in_batch = False
 
     async def follow(self, stopped: asyncio.Future[None]) -> None:
         with self._own_group() as group:
             await asyncio.to_thread(self._set_starts, group)
             app = faust_app(self._settings, group, consumer_group_instance_id=None, stream_wait_empty=False)
-
-            @app.agent(app.topic(self._settings.topic(OPENING_EVENTS), acks=False, allow_empty=True))
-            async def opening_events(stream: Any) -> None:
-                async for event in stream.events():
-                    await self._handle(event.message)
-
-            @app.agent(app.topic(self._settings.topic(LISTING_EVENTS), acks=False, allow_empty=True))
-            async def listing_events(stream: Any) -> None:
-                async for event in stream.events():
-                    await self._handle(event.message)
-
+            followed = [self._settings.topic(topic) for topic in (OPENING_EVENTS, LISTING_EVENTS)]
+            read_in_batches(app, followed, self._take_batch)
             async with running(app):
                 while not stopped.done():
                     if app.should_stop:
@@ -103,6 +96,19 @@ class Follower:
         with closing(consumer(self._settings, rules={"group.id": group})) as client:
             client.commit(offsets=offsets, asynchronous=False)
 
+    async def _take_batch(self, place: Place, records: Sequence[Any]) -> None:
+        self._in_batch = True
+        try:
+            for start in range(0, len(records), _STRETCH):
+                stretch = records[start : start + _STRETCH]
+                for record in stretch:
+                    await self._handle(record)
+                self._monitor.records.inc(len(stretch))
+                self._reached[place] = stretch[-1].offset + 1
+                await asyncio.sleep(0)
+        finally:
+            self._in_batch = False
+
     async def _handle(self, record: Any) -> None:
         while True:
             try:
@@ -116,8 +122,6 @@ class Follower:
             except BadValue as error:
                 self._pass_over(record, error)
                 break
-        self._monitor.records.inc()
-        self._reached[Place(record.topic, record.partition)] = record.offset + 1
 
     def _pass_over(self, record: Any, error: BadValue) -> None:
         self._passed_over.inc()
@@ -133,10 +137,11 @@ class Follower:
                 ends: dict[Place, int] = await reader.highwaters(*self._reached)
                 assigned = reader.assignment()
                 for place, end in ends.items():
-                    # Markers and aborted records reach no agent. Only the position shows them passed.
+                    # Markers and aborted records are never handed out. Only the position shows them passed.
                     if place in assigned and end > self._reached[place] == self._at_last_look.get(place):
                         position = await reader.position(place)
-                        if self._reached[place] == self._at_last_look[place]:
+                        # In a batch, the position is also past records that still wait their turn.
+                        if not self._in_batch and self._reached[place] == self._at_last_look[place]:
                             self._reached[place] = position
         except (KafkaError, TimeoutError) as error:
             if self._health.kafka_answers:

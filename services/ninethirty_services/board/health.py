@@ -34,6 +34,7 @@ class Health:
     redis_failure: str | None = None
     stored: set[int] = field(default_factory=set)
     agents: list[Agent] = field(default_factory=list)
+    redis_full: bool = False
 
     def hear(self, heartbeats: Iterable[dict[str, Any]], now: int) -> None:
         agents = [_agent(each, now) for each in heartbeats if each["service"] in _SERVICES]
@@ -62,12 +63,9 @@ class Health:
 
     def _of_redis(self) -> Iterator[tuple[str, bool, str]]:
         missing = "Series that have had no event, and resumptions, may be missing."
-        if self.redis_failure is not None:
-            yield (
-                "redis_down",
-                True,
-                f"Redis {self.redis_failure}. {missing} The agents' health is not known.",
-            )
+        # A full Redis takes no heartbeat, so running agents would be reported as down.
+        if failure := self.redis_failure or ("is full" if self.redis_full else None):
+            yield "redis_down", True, f"Redis {failure}. {missing} The agents' health is not known."
             return
         yield from self._of_opening_agents()
         if lacking := set(range(self.partitions)) - self.stored:

@@ -58,6 +58,7 @@ class LiveFeed:
                 self.board.store(head.session, head.clock, head.changed)
                 self._rulebook = head.rulebook.name
             health.hear(look.heartbeats, time.time_ns())
+            health.redis_full = await asyncio.to_thread(self._reader.is_full)
         except (RedisError, OSError) as error:
             self._fail("is not answering", error)
         except UNREADABLE as error:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
-from redis import Redis, RedisError
+from redis import Redis, RedisError, ResponseError
 
 from ninethirty.formats.journal import rulebook_of
 from ninethirty.market.times import parse_time
@@ -67,6 +67,15 @@ class RedisReader:
                 classes[number] = (head.session, values)
         self._cuts, self._classes = cuts, classes
         return look
+
+    def is_full(self) -> bool:
+        """Whether Redis refuses writes for want of memory. False if it will not say."""
+        try:
+            memory = self._client.info("memory")
+        except ResponseError:
+            return False
+        limit, used = int(memory.get("maxmemory", 0)), int(memory.get("used_memory", 0))
+        return 0 < limit <= used and str(memory.get("maxmemory_policy")) == "noeviction"
 
     def read(self, session: str, state: ClassState, symbol: str | None) -> Reading | None:
         series_key = self._keys.series(session, state.underlying)
