@@ -79,6 +79,16 @@ def test_an_unknown_field_is_one_warning_with_the_nearest_name(read):
     assert records == RECORDS[:1] * 3
 
 
+def test_a_period_after_a_class_is_one_warning(read):
+    warnings = []
+
+    records = read((json.dumps(CLASS | {"underlying": "XYZ."}) + "\n") * 2, warnings)
+
+    [warning] = warnings
+    assert warning.endswith(":1: 'XYZ.' ends in a period, which is read as part of the symbol")
+    assert [record.underlying for record in records] == ["XYZ."] * 2
+
+
 def test_an_empty_file_is_a_warning(read):
     warnings = []
 
@@ -93,6 +103,10 @@ def test_an_empty_file_is_a_warning(read):
         ("[", "`jq -c '.[]'` gives JSON Lines"),
         ([HALT], "`jq -c '.[]'` gives JSON Lines"),
         ("{", "each record must stand on one line"),
+        ("Date,Close", "if this is a CSV file, `ninethirty import` turns it into records"),
+        ('"Date";"Close"', "if this is a CSV file"),
+        (str(HALT), "JSON takes straight double quotes"),
+        ('{"type": \u201chalt\u201d}', "JSON takes straight double quotes"),
         ("# note", "JSON Lines has no comments"),
         ('{"type": "clock",}', "remove the last comma"),
         ('{"ts": 1, "TS": 2}', "'ts' is given twice"),

@@ -1,6 +1,7 @@
 """Messages as JSON objects: the form of a JSON Lines file, and one form of a Kafka value."""
 
 import json
+import re
 from collections.abc import Callable, Iterable
 from decimal import Decimal
 from difflib import get_close_matches
@@ -54,12 +55,16 @@ def load_object(text: str) -> dict[str, Any]:
 
 def _advice(text: str) -> str:
     line = text.strip()
+    if re.search(r"^\{\s*['\u2018\u201c]|[:,]\s*\u201c", line):
+        return '; JSON takes straight double quotes (")'
     if line.startswith("["):
         return "; for an array of records, `jq -c '.[]'` gives JSON Lines"
     if line == "{":
         return "; each record must stand on one line, as `jq -c .` prints it"
     if line.startswith(("#", "//")):
         return "; JSON Lines has no comments"
+    if "{" not in line and re.search(r"\w[\"']?[,;\t|]", line):
+        return "; if this is a CSV file, `ninethirty import` turns it into records"
     return "; remove the last comma" if line.replace(" ", "").endswith((",", ",}")) else ""
 
 
@@ -116,14 +121,25 @@ class JsonReader:
             except InputError as error:
                 raise InputError(f"{field.name}: {error}") from None
         for name in given:
-            self._unknown_field(schema, name)
+            if self._is_news(schema, name):
+                nearest = _nearest(name, (field.name for field in schema.fields))
+                self._warn(
+                    f"{schema.name} has no field {shown(name)}, so it is ignored; nearest is {nearest!r}"
+                )
+        # Such a slip defines a class of its own, and leaves the intended one without terms.
+        if (
+            schema.name == "class"
+            and values["underlying"].endswith(".")
+            and self._is_news(schema, "underlying")
+        ):
+            self._warn(f"{shown(values['underlying'])} ends in a period, which is read as part of the symbol")
         return check_message(schema.message_class(**values))
 
-    def _unknown_field(self, schema: MessageSchema, name: str) -> None:
-        if (schema.name, name) not in self._warned and len(self._warned) < _MAX_WARNINGS:
-            self._warned.add((schema.name, name))
-            nearest = _nearest(name, (field.name for field in schema.fields))
-            self._warn(f"{schema.name} has no field {shown(name)}, so it is ignored; nearest is {nearest!r}")
+    def _is_news(self, schema: MessageSchema, field: str) -> bool:
+        if (schema.name, field) in self._warned or len(self._warned) >= _MAX_WARNINGS:
+            return False
+        self._warned.add((schema.name, field))
+        return True
 
 
 def _schema_of(name: object) -> MessageSchema:
