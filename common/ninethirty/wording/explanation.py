@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ninethirty.errors import InputError
 from ninethirty.market.messages import Event
-from ninethirty.market.symbols import parse_symbol, plain_symbol
+from ninethirty.market.symbols import TAIL, parse_symbol, plain_symbol
 from ninethirty.market.times import format_clock, format_duration
 from ninethirty.opening.engine import OpeningEngine
 from ninethirty.opening.state import NO_SIGNAL, Series
@@ -88,6 +88,12 @@ def _verdict(series: Series, engine: OpeningEngine) -> str:
 
 
 def _nearest(symbol: str, engines: list[OpeningEngine]) -> str:
-    alike = [other for engine in engines for other in engine.directory.series if other[:2] == symbol[:2]]
+    # A slip is in the root or in the rest, seldom in both.
+    alike = [
+        other
+        for engine in engines
+        for other in engine.directory.series
+        if other[:2] == symbol[:2] or other.endswith(symbol[-TAIL:])
+    ]
     close = get_close_matches(symbol, alike[:20_000], n=1)
     return f"; the nearest is {close[0]}" if close else ""

@@ -8,6 +8,7 @@ from ninethirty.formats.files import STANDARD_STREAM, write_whole
 from ninethirty.formats.topics import JOURNAL
 from ninethirty.stream.until import Until
 from ninethirty_services.capturing import Capturer
+from ninethirty_services.cli.arguments import optional
 from ninethirty_services.cli.console import JsonOption, counted, warn
 from ninethirty_services.cli.service_options import KAFKA, with_settings
 from ninethirty_services.cli.topics import print_counts
@@ -31,7 +32,7 @@ def capture(
     as_json: JsonOption = False,
 ) -> None:
     """Copy the opening's inputs, journal and events to a file. A time is 09:31 or ISO 8601."""
-    start, stop = (None if when is None else Until(when) for when in (since, until))
+    start, stop = optional("--from", since, Until), optional("--to", until, Until)
     partitions = partition_count(settings)
     with KafkaLog(settings) as log, write_whole(out) as stream:
         capturer = Capturer(log, partitions, registry_for(settings))

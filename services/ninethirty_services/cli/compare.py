@@ -1,5 +1,6 @@
 """`ninethirty compare`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -37,7 +38,7 @@ def compare(
 ) -> None:
     """Show which series open differently under two rulebooks."""
     if len(rulebooks) != 2:
-        raise InputError(f"compare needs --rulebook twice, and it was given {len(rulebooks)} time(s)")
+        raise InputError("compare needs --rulebook twice, as in --rulebook miax --rulebook cboe")
     size = total_bytes(files)
     with progress_bar("Comparing", size and 2 * size) as progress:
         first = Replay(rulebooks[0], until, warn=warn, progress=progress)
@@ -54,6 +55,9 @@ def compare(
             }
             for difference in comparison.differences
         )
+    elif comparison.first == comparison.second:
+        # An edited copy of a rulebook keeps its name, so only what was typed tells the two apart.
+        _print(replace(comparison, first=rulebooks[0], second=rulebooks[1]), limit)
     else:
         _print(comparison, limit)
     if check and comparison.differences:

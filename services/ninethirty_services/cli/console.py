@@ -24,6 +24,13 @@ if not results.is_terminal:
     # A pipe has no width to fit, and a wrapped or shortened cell would lose what a script looks for.
     results.width = 200
 
+
+def check_out(out: str | None) -> str | None:
+    if out is not None and out.lower().removesuffix(".gz").endswith((".csv", ".tsv", ".xlsx", ".parquet")):
+        warn(f"--out: {out} will hold JSON Lines, whatever its name; only .avro gives another form")
+    return out
+
+
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON Lines instead of a table.")]
 RulebookOption = Annotated[
     str, typer.Option("--rulebook", metavar="NAME_OR_FILE", help="A shipped rulebook's name, or a TOML file.")
@@ -33,6 +40,7 @@ OutOption = Annotated[
     typer.Option(
         "--out",
         metavar="FILE",
+        callback=check_out,
         help="The file to write: a capture if named .avro, otherwise JSON Lines (.gz gzips, - is stdout).",
     ),
 ]

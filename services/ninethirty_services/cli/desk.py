@@ -1,9 +1,10 @@
 """What the listing desk's commands share: the state of things on a day, and one answer in three forms."""
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Sequence
 from datetime import date, datetime, time
 from enum import StrEnum
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 import typer
 
@@ -17,9 +18,9 @@ from ninethirty.market.events import Rejected
 from ninethirty.market.records import ClassDefinition
 from ninethirty.market.times import NEVER, NEW_YORK, new_york_date, new_york_time, parse_date
 from ninethirty.rulebooks import load_rulebook
+from ninethirty_services.cli.arguments import option, optional
 from ninethirty_services.cli.console import print_json, results, say, table, warn
 
-Value = TypeVar("Value")
 Row = dict[str, Any]
 
 _MAX_WARNINGS = 5
@@ -51,21 +52,18 @@ CsvOption = Annotated[
 ]
 
 
-def option(name: str, text: str, parse: Callable[[str], Value]) -> Value:
-    try:
-        return parse(text)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-
-
-def optional(name: str, text: str | None, parse: Callable[[str], Value]) -> Value | None:
-    return None if text is None else option(name, text, parse)
-
-
 def class_named(text: str) -> str:
     if text.lower().endswith(_RECORD_SUFFIXES):
         raise InputError(f"{shown(text)} looks like a file: name the class first, then the files")
-    return option("CLASS", text, parse_class)
+    symbol = option("CLASS", text, parse_class)
+    # Any name is taken for a class with the default terms, so a slip would get an answer that looks right.
+    if re.fullmatch(r"[0-9]+([-/.])[0-9]+\1[0-9]+", symbol):
+        raise InputError(f"{shown(text)} is a date, not a class: give it with --date")
+    if series := re.fullmatch(r"(.+?) *[0-9]{6}[CP][0-9]{8}", symbol):
+        raise InputError(f"{shown(text)} is a series: name its class, as in {series[1]}")
+    if re.fullmatch(r"\$?[0-9.]+", symbol):
+        warn(f"{symbol} is taken as the class's symbol, which comes first, and not as a price")
+    return symbol
 
 
 class Desk:

@@ -1,9 +1,11 @@
 """`ninethirty explain`."""
 
+import os
 from typing import Annotated
 
 import typer
 
+from ninethirty.errors import InputError, shown
 from ninethirty.market.prices import format_price
 from ninethirty.market.symbols import parse_symbol
 from ninethirty.market.times import format_clock, new_york_date
@@ -24,7 +26,12 @@ def explain(
     as_json: JsonOption = False,
 ) -> None:
     """Tell why and when one series opened, or what it still waits for."""
-    watch = watch_for(series)
+    try:
+        watch = watch_for(series)
+    except InputError:
+        if os.path.isfile(series):
+            raise InputError(f"{shown(series)} is a file: name the series first, then the files") from None
+        raise
     with progress_bar("Replaying", total_bytes(files)) as progress:
         run = Replay(rulebook, until, warn=warn, progress=progress, watch=watch)
         for _ in run.events(files):

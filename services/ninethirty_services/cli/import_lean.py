@@ -8,6 +8,7 @@ from ninethirty.formats.importers.lean import MAKER, LeanDay
 from ninethirty.formats.writing import write_messages
 from ninethirty.market.times import parse_date
 from ninethirty.rulebooks import load_rulebook
+from ninethirty_services.cli.arguments import option
 from ninethirty_services.cli.console import OutOption, counted, say, warn, written_to
 
 
@@ -18,7 +19,7 @@ def lean(
     out: OutOption = "-",
 ) -> None:
     """Turn a day of QuantConnect Lean's minute bars into records."""
-    day = LeanDay(folder, symbol, parse_date(date), load_rulebook().ticks.schedule())
+    day = LeanDay(folder, symbol, option("--date", date, parse_date), load_rulebook().ticks.schedule())
     written = write_messages(out, day.records(), day.files)
     say(f"{written_to(out, written)}: {len(day.series):,} series of {day.underlying} on {day.day}.")
     say(f"Lean names no market maker, so the national quote stands in for the PLMM's, as {MAKER}.")

@@ -10,8 +10,9 @@ from ninethirty.formats.importers.closes import read_closes
 from ninethirty.formats.importers.occ import read_volume
 from ninethirty.market.messages import Record
 from ninethirty.market.times import parse_date
+from ninethirty_services.cli.arguments import optional
 from ninethirty_services.cli.console import warn
-from ninethirty_services.cli.desk import Kind, optional
+from ninethirty_services.cli.desk import Kind
 from ninethirty_services.cli.import_options import Tables, with_tables
 
 

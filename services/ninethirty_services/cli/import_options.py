@@ -15,8 +15,8 @@ from ninethirty.market.calendar import TradingCalendar
 from ninethirty.market.messages import Record
 from ninethirty.market.times import new_york_date
 from ninethirty.rulebooks import DEFAULT_RULEBOOK, load_rulebook
+from ninethirty_services.cli.arguments import optional
 from ninethirty_services.cli.console import OutOption, RulebookOption, say
-from ninethirty_services.cli.desk import optional
 
 Files = Annotated[list[str], typer.Argument(metavar="FILE", help="CSV files (- is stdin).")]
 Underlying = Annotated[

@@ -15,6 +15,7 @@ from ninethirty.errors import InputError
 from ninethirty.market import prices
 
 BAD_INPUT = 2
+INTERRUPTED = 130
 READER_LEFT = 141  # what a shell reports of a program that SIGPIPE ended
 
 # Each command is "module:function" in this package, under the heading that --help gives it.
@@ -25,6 +26,7 @@ COMMANDS = {
         "explain": "explain:explain",
         "compare": "compare:compare",
         "simulate": "simulate:simulate",
+        "board": "board:board",
         "import lean": "import_lean:lean",
     },
     "Listings": {
@@ -40,7 +42,6 @@ COMMANDS = {
         "run opening": "run_opening:opening",
         "run listing": "run_listing:listing",
         "run board": "board:run_board",
-        "board": "board:board",
         "topics create": "topics:create",
         "publish": "publish:publish",
         "tail": "tail:tail",
@@ -93,7 +94,12 @@ def _quiet_if_the_reader_leaves(command: Callable[..., None]) -> Callable[..., N
 
 
 def _app(arguments: list[str]) -> typer.Typer:
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
     app.callback()(_program)
     listed = [
         (panel, name.split(), target) for panel, names in COMMANDS.items() for name, target in names.items()
@@ -125,3 +131,9 @@ def main() -> None:
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)
+    except KeyboardInterrupt:  # while the command's libraries load; from then on typer does the same
+        sys.exit(INTERRUPTED)
+    except SystemExit as leaving:
+        if isinstance(leaving.__context__, BrokenPipeError):  # typer prints the help, and would give 1
+            sys.exit(READER_LEFT)
+        raise

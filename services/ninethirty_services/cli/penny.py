@@ -11,8 +11,9 @@ from ninethirty.listing.classes import OptionClass
 from ninethirty.listing.membership import RULES, Ground
 from ninethirty.listing.periods import month_name, month_of, period_name
 from ninethirty.rulebooks import DEFAULT_RULEBOOK
+from ninethirty_services.cli.arguments import optional
 from ninethirty_services.cli.console import JsonOption, RulebookOption, warn
-from ninethirty_services.cli.desk import CsvOption, DateOption, Desk, Row, optional
+from ninethirty_services.cli.desk import CsvOption, DateOption, Desk, Row
 
 COLUMNS = ["underlying", "status", "effective", "reason", "rule", "rank", "stays_until", "detail"]
 STATUSES = ["joining", "leaving", "undetermined", "member"]

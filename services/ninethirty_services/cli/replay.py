@@ -12,16 +12,16 @@ from ninethirty.formats.json_messages import to_json_line
 from ninethirty.formats.writing import write_messages
 from ninethirty.market.messages import Event
 from ninethirty.stream.replay import Replay
+from ninethirty.stream.until import Until
 from ninethirty.summary import Summary
-from ninethirty_services.cli.console import JsonOption, counted, results, warn
+from ninethirty_services.cli.arguments import optional
+from ninethirty_services.cli.console import JsonOption, check_out, counted, results, warn
 from ninethirty_services.cli.progress import progress_bar, total_bytes
 from ninethirty_services.cli.summary_view import print_summary
 
 FilesArgument = Annotated[
     list[str],
-    typer.Argument(
-        metavar="FILE...", help="Captures, JSON Lines (also gzipped) or kcat -J dumps; - is stdin."
-    ),
+    typer.Argument(metavar="FILE", help="Captures, JSON Lines (also gzipped) or kcat -J dumps; - is stdin."),
 ]
 ReplayRulebookOption = Annotated[
     str | None,
@@ -31,8 +31,18 @@ ReplayRulebookOption = Annotated[
         help="A shipped rulebook or a TOML file. The default is miax, or the one in a capture's journal.",
     ),
 ]
+
+
+def _check_until(until: str | None) -> str | None:
+    optional("--until", until, Until)
+    return until
+
+
 UntilOption = Annotated[
-    str | None, typer.Option("--until", metavar="TIME", help="Stop at this time: 09:31, or ISO 8601.")
+    str | None,
+    typer.Option(
+        "--until", metavar="TIME", callback=_check_until, help="Stop at this time: 09:31, or ISO 8601."
+    ),
 ]
 
 
@@ -40,7 +50,10 @@ def replay(
     files: FilesArgument,
     rulebook: ReplayRulebookOption = None,
     out: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Write the events here: JSON Lines, .gz or .avro.")
+        str | None,
+        typer.Option(
+            metavar="FILE", callback=check_out, help="Write the events here: JSON Lines, .gz or .avro."
+        ),
     ] = None,
     until: UntilOption = None,
     strict: Annotated[bool, typer.Option("--strict", help="Stop at the first rejected record.")] = False,
@@ -69,6 +82,8 @@ def replay(
         else:
             write_messages(out, events(), [*files, *([rulebook] if rulebook else [])])
     summary.finish(run.engines)
+    if until is not None and not run.records:
+        warn(f"no record is stamped at or before --until {until}; a date alone means the start of that day")
     if summary.late:
         first = f"; the first is {run.first_late}" if run.first_late else ""
         warn(f"{counted(summary.late, 'record')} came out of time order and took effect late{first}")

@@ -10,6 +10,7 @@ from ninethirty.formats.writing import write_messages
 from ninethirty.market.messages import Message
 from ninethirty.market.times import parse_date
 from ninethirty.simulation import DEFAULT_DATE, DEFAULT_SERIES, Morning
+from ninethirty_services.cli.arguments import option
 from ninethirty_services.cli.console import OutOption, counted, say, written_to
 from ninethirty_services.cli.progress import progress_bar
 
@@ -30,7 +31,9 @@ def simulate(
 ) -> None:
     """Write a seeded, realistic market of any size."""
     gc.set_threshold(1_000_000)  # the chains live to the end, and hold no cycles
-    morning = Morning(seed, classes, series, records, makers, away_exchanges, parse_date(date))
+    morning = Morning(
+        seed, classes, series, records, makers, away_exchanges, option("--date", date, parse_date)
+    )
     with progress_bar("Simulating", morning.records, shown=out != "-") as progress:
 
         def stream() -> Iterator[Message]:

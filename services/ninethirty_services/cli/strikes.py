@@ -16,6 +16,7 @@ from ninethirty.market.prices import format_price, parse_price
 from ninethirty.market.records import ClassDefinition
 from ninethirty.market.times import parse_date
 from ninethirty.rulebooks import DEFAULT_RULEBOOK
+from ninethirty_services.cli.arguments import option, optional
 from ninethirty_services.cli.console import JsonOption, RulebookOption
 from ninethirty_services.cli.desk import (
     ClassArgument,
@@ -26,8 +27,6 @@ from ninethirty_services.cli.desk import (
     Kind,
     Row,
     class_named,
-    option,
-    optional,
 )
 
 COLUMNS = ["strike", "status", "reason", "interval", "rule", "tier", "price", "adv", "quarter", "detail"]

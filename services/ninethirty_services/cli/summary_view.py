@@ -8,6 +8,7 @@ from ninethirty.summary import Summary
 from ninethirty.wording.events import REASONS, TRIGGERS
 from ninethirty_services.cli.console import counted, results, table
 
+_NO_SERIES = "No series opened, and none is listed as the run ends"
 _CHART_ROWS = 10
 _CHART_WIDTH = 36
 _BUCKET_EDGES = [0, SECOND, 2 * SECOND, 5 * SECOND, 10 * SECOND, 30 * SECOND]
@@ -25,11 +26,13 @@ _TOTALS = {
 def print_summary(summary: Summary, run: Replay) -> None:
     opened = summary.opened_at.total()
     day = f" on {summary.day}" if summary.day else ""
-    results.print(f"{opened:,} of {max(summary.series, opened):,} series opened{day}", style="bold")
+    series = max(summary.series, opened)
+    # An audit of old listings ends after they have all expired, and "0 of 0" would read as a failure.
+    headline = f"{opened:,} of {series:,} series opened{day}" if series else _NO_SERIES
+    classes = f"{counted(summary.classes, 'class', 'classes')}, " if summary.classes else ""
+    results.print(headline, style="bold")
     results.print(
-        f"{counted(run.records, 'record')}, {counted(summary.classes, 'class', 'classes')}, "
-        f"rulebook {summary.rulebook or 'none'}",
-        style="dim",
+        f"{counted(run.records, 'record')}, {classes}rulebook {summary.rulebook or 'none'}", style="dim"
     )
     if opened:
         _print_chart(summary.opened_at)

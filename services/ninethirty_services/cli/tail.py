@@ -32,7 +32,7 @@ def tail(
     settings: Settings,
     topics: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[TOPIC]...", help="Default: opening.events and listing.events."),
+        typer.Argument(metavar="TOPIC", help="Default: opening.events and listing.events."),
     ] = None,
     from_start: Annotated[bool, typer.Option("--from-start", help="Begin with the oldest record.")] = False,
     follow: Annotated[

@@ -7,8 +7,9 @@ import typer
 from ninethirty.errors import InputError
 from ninethirty.market.prices import format_price, parse_price
 from ninethirty.rulebooks import DEFAULT_RULEBOOK
+from ninethirty_services.cli.arguments import option
 from ninethirty_services.cli.console import JsonOption, RulebookOption
-from ninethirty_services.cli.desk import CsvOption, DateOption, Desk, FilesArgument, class_named, option
+from ninethirty_services.cli.desk import CsvOption, DateOption, Desk, FilesArgument, class_named
 
 COLUMNS = ["price", "tick", "on_tick", "below", "above", "penny", "rule", "detail"]
 

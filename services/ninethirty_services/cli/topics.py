@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from ninethirty.errors import InputError
 from ninethirty.market.times import parse_duration
+from ninethirty_services.cli.arguments import option
 from ninethirty_services.cli.console import JsonOption, print_json, results, table
 from ninethirty_services.cli.service_options import with_settings
 from ninethirty_services.settings import Settings
@@ -23,11 +23,7 @@ def create(
     as_json: JsonOption = False,
 ) -> None:
     """Create the topics that are missing, with 8 partitions unless told otherwise."""
-    try:
-        kept = parse_duration(retention)
-    except InputError as error:
-        raise InputError(f"--retention: {error}") from None
-    topics = create_topics(settings, replicas or -1, kept)
+    topics = create_topics(settings, replicas or -1, option("--retention", retention, parse_duration))
     if as_json:
         print_json({"topic": name, "partitions": count, "created": new} for name, count, new in topics)
         return
