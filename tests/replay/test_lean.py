@@ -144,6 +144,8 @@ def test_what_is_missing_is_named(folder):
         lean(path, symbol="../xyz")
     with pytest.raises(InputError, match="no such folder"):
         lean(path / "absent")
+    with pytest.raises(InputError, match="no such file; name Lean's data folder"):
+        lean(path / "option")
     (path / TRADES).unlink()
     with pytest.raises(InputError, match=r"equity/.*no such file"):
         lean(path)

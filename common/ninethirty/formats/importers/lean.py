@@ -138,6 +138,10 @@ class LeanDay:
         folder = self._folder / market / "usa" / "minute" / self.underlying.lower()
         wanted = [folder / f"{self.day:%Y%m%d}_{kind}.zip" for kind in kinds]
         found = [path for path in wanted if path.is_file()]
+        if not found and not (self._folder / market).is_dir():
+            raise InputError(
+                f"{wanted[0]}: no such file; name Lean's data folder, which holds option/ and equity/"
+            )
         if not found:
             days = sorted({path.name[:8] for kind in kinds for path in folder.glob(f"*_{kind}.zip")})
             span = " to ".join(dict.fromkeys(days[:1] + days[-1:]))
