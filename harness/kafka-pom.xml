@@ -6,7 +6,8 @@
   <packaging>pom</packaging>
 
   <properties>
-    <kafka.version>4.4.0</kafka.version>
+    <!-- 4.3 and 4.4.0 can drop a transaction's markers as they restart (KAFKA-20734). -->
+    <kafka.version>4.2.2</kafka.version>
   </properties>
 
   <dependencies>

@@ -89,8 +89,9 @@ class KafkaLog:
                         yield RawRecord(topic, partition, offset, message.key(), message.value())
                         if offset + 1 == end:
                             return
+            cause = "Kafka is away, or a transaction hangs: `kafka-transactions.sh find-hanging` tells"
             raise KafkaException(
-                KafkaError(KafkaError._TIMED_OUT, f"{topic}[{partition}] did not reach {end}")
+                KafkaError(KafkaError._TIMED_OUT, f"{name}[{partition}] did not reach {end}. {cause}")
             )
         finally:
             reader.unassign()

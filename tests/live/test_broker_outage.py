@@ -4,7 +4,8 @@ import pytest
 
 from harness.deployment import DROPPED_WORK, Deployment
 from harness.kafka import LocalKafka
-from ninethirty.formats.topics import JOURNAL
+from ninethirty.formats.topics import JOURNAL, ORDERS
+from ninethirty_services.kafka_clients import producer
 from tests.live.mornings import EVENT_CLOCK, publish_in_parts, simulated
 
 pytestmark = pytest.mark.live
@@ -26,12 +27,18 @@ def test_idle_workers_go_on_after_the_broker_is_killed(redis_server, morning, tm
             site.start("opening", *EVENT_CLOCK, *flags)
         for site in parts:
             site.wait_until_applied()
-        bounds = usual.log.bounds(JOURNAL, 0)
+        bounds = usual.log.bounds(ORDERS, 0)
+        # Some releases of Kafka never end a transaction that was open when they were killed.
+        dead = producer(usual.settings, rules={"transactional.id": "dead", "transaction.timeout.ms": 2000})
+        dead.init_transactions(30)
+        dead.begin_transaction()
+        dead.produce(usual.settings.topic(JOURNAL), b"never committed", b"cut", 0)
+        assert dead.flush(30) == 0
 
         broker.kill()
         broker.start()
 
-        assert usual.log.bounds(JOURNAL, 0) == bounds
+        assert usual.log.bounds(ORDERS, 0) == bounds
         for publish in parts.values():
             publish()
         for site in parts:

@@ -3,7 +3,7 @@
 import logging
 from typing import Any
 
-from confluent_kafka import OFFSET_END, Consumer, KafkaException, TopicPartition
+from confluent_kafka import OFFSET_END, Consumer, KafkaError, KafkaException, TopicPartition
 
 from ninethirty.formats.topics import OPENING_INPUTS, REFERENCE
 from ninethirty_services.kafka_clients import consumer
@@ -15,7 +15,8 @@ _DEFAULTS = {
 }
 # `range` gives partition N of every input to one member.
 _RULES = {"group.protocol": "classic", "partition.assignment.strategy": "range"}
-_SETTLE_SECONDS = 5  # then the takeover starts again, so that the group is polled meanwhile
+_SETTLE_SECONDS = 2  # then the group is polled, so that no rebalance waits
+_SETTLE_ATTEMPTS = 15  # outlasts a dead worker's transaction
 
 _log = logging.getLogger("ninethirty.opening")
 
@@ -43,12 +44,22 @@ class KafkaGroup:
     def settle(self, partitions: list[int]) -> None:
         # A read_committed fetch of offsets waits while a transaction has any of them pending.
         where = [TopicPartition(self._settings.topic(REFERENCE), number) for number in partitions]
-        for found in self._consumer.committed(where, timeout=_SETTLE_SECONDS) if where else []:
+        for found in self._committed(where) if where else []:
             if found.error is not None:
                 raise KafkaException(found.error)
 
     def close(self) -> None:
         self._consumer.close()
+
+    def _committed(self, where: list[TopicPartition]) -> list[TopicPartition]:
+        for _ in range(_SETTLE_ATTEMPTS - 1):
+            try:
+                return self._consumer.committed(where, timeout=_SETTLE_SECONDS)
+            except KafkaException as error:
+                if error.args[0].code() != KafkaError._TIMED_OUT:
+                    raise
+            self.poll(0)
+        return self._consumer.committed(where, timeout=_SETTLE_SECONDS)
 
     def _assigned(self, member: Consumer, assigned: list[TopicPartition]) -> None:
         parked = [TopicPartition(each.topic, each.partition, OFFSET_END) for each in assigned]
