@@ -7,7 +7,7 @@ from mypy_extensions import i64, mypyc_attr, u8
 
 
 @final
-@mypyc_attr(acyclic=True)
+@mypyc_attr(free_list_len=1)
 class Cursor:
     """Reads values from bytes. A bad read clears `ok` and gives a dummy, so one check covers a record."""
 

@@ -105,7 +105,7 @@ class FastReader:
     def _name(self, cursor: Cursor) -> _Name:
         data, start = cursor.data, cursor.skip()
         end = cursor.position
-        if not (0 < end - start <= MAX_NAME and _all_within(data, start, end, ord("!"), ord("~"))):
+        if not 0 < end - start <= MAX_NAME:
             cursor.ok = False
             return self._names[0]
         slot: i64 = 0
@@ -113,7 +113,10 @@ class FastReader:
             slot = (31 * slot + i64(data[index])) & (_NAME_SLOTS - 1)
         name = self._names[slot]
         if len(name.spelling) != end - start or not _stands_at(name.spelling, data, start):
-            name = self._names[slot] = _Name(data[start:end])
+            if _all_within(data, start, end, ord("!"), ord("~")):
+                name = self._names[slot] = _Name(data[start:end])
+            else:
+                cursor.ok = False
         return name
 
 

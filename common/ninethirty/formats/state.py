@@ -20,7 +20,7 @@ from ninethirty.market.records import ClassDefinition
 from ninethirty.market.times import NEVER, check_time, format_time
 from ninethirty.opening.engine import OpeningEngine
 from ninethirty.opening.orders import Orders, QueuedOrder
-from ninethirty.opening.quotes import NO_ASK, NO_BID, AppointedQuote, Quote
+from ninethirty.opening.quotes import AWAY, NO_ASK, NO_BID, Quote, quoter_for
 from ninethirty.opening.state import OptionClass, Rounds, Series
 from ninethirty.rulebooks.model import Rulebook
 
@@ -108,12 +108,13 @@ class StateWriter:
         _number(out, b",", 0 if series.opened_at == NEVER else series.opened_at)
         _number(out, b",", max(series.price, 0))
         out.write(b",[")
-        for index, maker in enumerate(series.makers):
+        for index, maker in enumerate(series.quotes.makers()):
             self._quote(out, index, maker)
             _number(out, b",", maker.sequence)
-            out.write(b",null]" if maker.quote_id is None else b"," + _dump(maker.quote_id) + b"]")
+            quote_id = maker.quoter.quote_id
+            out.write(b",null]" if quote_id is None else b"," + _dump(quote_id) + b"]")
         out.write(b"],[")
-        for index, away in enumerate(series.aways):
+        for index, away in enumerate(series.quotes.aways()):
             self._quote(out, index, away)
             out.write(b"]")
         out.write(b"],")
@@ -257,17 +258,15 @@ def _load_series(symbol: str, fields: dict[str, Any], option_class: OptionClass)
     series.sequence = private[1]
     series.opened_at = private[2] or NEVER
     series.price = private[3] or NO_BID
+    quotes, roles = series.quotes, option_class.definition.appointments
     makers: list[list[Any]] = private[4]
     for row in makers:
-        maker = AppointedQuote(intern(row[0]), option_class.definition.appointments[row[0]], row[6])
-        maker.set(row[1], row[2], row[3], row[4])
-        maker.sequence = row[5]
-        series.makers.append(maker)
+        quotes.set(
+            quotes.add(quoter_for(row[0], roles[row[0]], row[6])), row[1], row[2], row[3], row[4], row[5]
+        )
     aways: list[list[Any]] = private[5]
     for row in aways:
-        away = Quote(intern(row[0]))
-        away.set(row[1], row[2], row[3], row[4])
-        series.aways.append(away)
+        quotes.set(quotes.add(quoter_for(row[0], AWAY, None)), row[1], row[2], row[3], row[4], 0)
     if private[6] is not None:
         _load_auction(series, private[6])
     return series

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from ninethirty.market.messages import Record, named
 
 
@@ -70,6 +72,7 @@ class UnderlyingTrade(Record):
     primary: bool = True
 
 
+@mypyc_attr(free_list_len=1)
 @dataclass(init=False)
 class MakerQuote(Record):
     series: str
@@ -107,6 +110,7 @@ class MakerQuote(Record):
         self.underlying = underlying
 
 
+@mypyc_attr(free_list_len=1)
 @dataclass(init=False)
 class AwayQuote(Record):
     series: str

@@ -8,7 +8,7 @@ from typing import final
 from ninethirty.opening.allocation import Fill
 from ninethirty.opening.book import Book, BookSide, Interest, Level, level_at, size_of
 from ninethirty.opening.orders import BUY, SELL, market_limit
-from ninethirty.opening.quotes import NO_ASK, NO_BID, Market, Quote
+from ninethirty.opening.quotes import NO_ASK, NO_BID, Market, Quote, live_ask, live_bid
 from ninethirty.opening.rules import Rules
 from ninethirty.opening.state import Series
 
@@ -36,11 +36,14 @@ class Auction:
         self.satisfied = True  # no marketable size was left over
         self._series = series
         self._rules = rules
-        self._aways = [_copy(quote) for quote in series.aways]
+        self._aways = series.quotes.aways()
 
     def market(self) -> Market:
         """The market with the away size that routes have not yet taken."""
-        return Market(self._series.makers, self._aways)
+        standing = self._series.market()
+        bid = max([NO_BID] + [quote.bid for quote in self._aways])
+        ask = min([NO_ASK] + [quote.ask for quote in self._aways])
+        return Market(standing.maker_bid, standing.maker_ask, bid, ask)
 
     def executed(self) -> int:
         return self.volume + sum([route.size for route in self.routes])
@@ -151,12 +154,6 @@ class Auction:
                 offered -= size
 
 
-def _copy(quote: Quote) -> Quote:
-    copy = Quote(quote.owner)
-    copy.set(quote.bid, quote.bid_size, quote.ask, quote.ask_size)
-    return copy
-
-
 def _away_price(quote: Quote, side: int) -> int:
     return quote.ask if side == BUY else quote.bid
 
@@ -168,7 +165,9 @@ def _away_size(quote: Quote, side: int) -> int:
 
 def _take_away(quote: Quote, side: int, size: int) -> int:
     if side == BUY:
-        quote.set(quote.bid, quote.bid_size, quote.ask, quote.ask_size - size)
+        quote.ask_size -= size
+        quote.ask = live_ask(quote.ask, quote.ask_size)
     else:
-        quote.set(quote.bid, quote.bid_size - size, quote.ask, quote.ask_size)
+        quote.bid_size -= size
+        quote.bid = live_bid(quote.bid, quote.bid_size)
     return _away_size(quote, side)

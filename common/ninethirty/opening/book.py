@@ -2,11 +2,9 @@
 
 from typing import Final, final
 
-from mypy_extensions import mypyc_attr
-
 from ninethirty.market.ticks import Ticks
 from ninethirty.opening.orders import BUY, SELL, QueuedOrder, market_limit
-from ninethirty.opening.quotes import NO_ASK, NO_BID, AppointedQuote
+from ninethirty.opening.quotes import NO_ASK, NO_BID, Quote
 from ninethirty.opening.state import Series
 
 # Who goes first at one price, 514(e).
@@ -16,7 +14,6 @@ PROFESSIONAL: Final = 2
 
 
 @final
-@mypyc_attr(acyclic=True)
 class Interest:
     """An order, or one side of a quote. `size` is what is left of it."""
 
@@ -29,7 +26,7 @@ class Interest:
         self.priority = priority
         self.routable = False
         self.from_maker = True
-        self.quote: AppointedQuote | None = None
+        self.quote: Quote | None = None
 
 
 @final
@@ -97,7 +94,10 @@ class Book:
     def __init__(self, series: Series, valid_width: int, market_sells_at: int = 0) -> None:
         buys: dict[int, Level] = {}
         sells: dict[int, Level] = {}
-        self.quoted = sorted(_quote_interests(series, valid_width), key=lambda interest: interest.sequence)
+        self._quotes = series.quotes.makers()
+        self.quoted = sorted(
+            _quote_interests(self._quotes, valid_width), key=lambda interest: interest.sequence
+        )
         for interest in self.quoted:
             level_at(buys if interest.side == BUY else sells, interest.limit).add(interest)
         if series.orders is not None:
@@ -116,10 +116,11 @@ class Book:
         for interest in self.quoted:
             quote = interest.quote
             if quote is not None and interest.side == BUY:
-                quote.set(quote.bid, interest.size, quote.ask, quote.ask_size)
+                quote.bid_size = interest.size
             elif quote is not None:
-                quote.set(quote.bid, quote.bid_size, quote.ask, interest.size)
-        series.makers = [maker for maker in series.makers if maker.is_live()]
+                quote.ask_size = interest.size
+        for quote in self._quotes:
+            series.quotes.put(quote)
 
 
 def level_at(by_limit: dict[int, Level], limit: int) -> Level:
@@ -144,9 +145,9 @@ def _order_interest(order: QueuedOrder, limit: int) -> Interest:
     return interest
 
 
-def _quote_interests(series: Series, valid_width: int) -> list[Interest]:
+def _quote_interests(quotes: list[Quote], valid_width: int) -> list[Interest]:
     interests = []
-    for quote in series.makers:
+    for quote in quotes:
         priority = quote.bid != NO_BID and quote.ask - quote.bid <= valid_width
         for side, limit, size in [(BUY, quote.bid, quote.bid_size), (SELL, quote.ask, quote.ask_size)]:
             if size:

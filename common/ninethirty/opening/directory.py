@@ -19,19 +19,21 @@ class Directory:
     def __init__(self, rules: Rules, floor: Floor, process: OpeningProcess, obligations: Obligations) -> None:
         self.classes: dict[str, OptionClass] = {}
         self.series: dict[str, Series] = {}
-        self._last_chain: dict[str, Series] = {}
+        self._last: Series | None = None
         self._rules = rules
         self._floor = floor
         self._process = process
         self._obligations = obligations
 
     def find(self, symbol: str) -> Series | None:
-        # Quotes come a chain at a time, and one class's table stays in the cache where a market's cannot.
-        series = self._last_chain.get(symbol)
-        if series is None:
+        # Quotes come a chain at a time, in the same order each time. A market's table is never in the cache.
+        last = self._last
+        series = None if last is None else last.follower
+        if series is None or series.symbol != symbol:
             series = self.series.get(symbol)
-            if series is not None:
-                self._last_chain = series.option_class.by_symbol
+            if last is not None:
+                last.follower = series
+        self._last = series
         return series
 
     def option_class(self, underlying: str) -> OptionClass:
@@ -53,9 +55,7 @@ class Directory:
         self.set_ticks(option_class)
         if reappointed:
             for series in option_class.series():
-                series.makers = [quote for quote in series.makers if quote.owner in record.appointments]
-                for quote in series.makers:
-                    quote.role = record.appointments[quote.owner]
+                series.quotes.reappoint(record.appointments)
                 if new_primary:
                     self._obligations.restart(series)
                 else:
@@ -109,8 +109,9 @@ class Directory:
 
     def begin_session(self) -> None:
         """Keep the definitions, halts and overrides, drop expired series, and forget the rest."""
-        self.series = {}
-        self._last_chain = {}
+        for series in self.series.values():
+            series.follower = None  # or the old series would keep each other alive
+        self.series, self._last = {}, None
         for option_class in self.classes.values():
             listed = [series for series in option_class.series() if not self._has_expired(series.symbol)]
             option_class.begin_session()

@@ -1,6 +1,5 @@
 """Entering quotes, orders and cancels in a series. Each gives a Refusal, and changes nothing, or None."""
 
-from sys import intern
 from typing import final
 
 from ninethirty.market.limits import MAX_ORDERS_IN_SERIES, MAX_QUOTES_IN_SERIES
@@ -9,17 +8,9 @@ from ninethirty.market.records import AwayQuote, Cancel, MakerQuote, Order
 from ninethirty.market.ticks import Ticks
 from ninethirty.opening.obligations import Obligations
 from ninethirty.opening.orders import BUY, SELL, Orders, QueuedOrder, market_limit
-from ninethirty.opening.quotes import (
-    NO_ASK,
-    NO_BID,
-    RMM,
-    AppointedQuote,
-    Quote,
-    live_ask,
-    live_bid,
-    sides_quoted,
-)
-from ninethirty.opening.state import OPEN, Series
+from ninethirty.opening.quote_table import NO_ROW, QuoteTable
+from ninethirty.opening.quotes import AWAY, NO_ASK, NO_BID, Quoter, live_ask, live_bid, quoter_for
+from ninethirty.opening.state import OPEN, OptionClass, Series
 
 
 @final
@@ -31,20 +22,14 @@ class Refusal:
 
 
 def enter_maker_quote(series: Series, record: MakerQuote, obligations: Obligations) -> Refusal | None:
-    option_class = series.option_class
+    option_class, quotes = series.option_class, series.quotes
     quote_id = None if record.kind == "standard" else record.quote_id or ""
-    quote = _standing_quote(series, record.mm, quote_id)
-    is_new = quote is None
-    if quote is None:
-        role = option_class.definition.appointments.get(record.mm)
-        if role is None:
-            return Refusal(
-                "not_appointed", "602", f"{record.mm} has no appointment in {option_class.underlying}"
-            )
-        if len(series.makers) >= MAX_QUOTES_IN_SERIES:
-            return _too_many_quotes()
-        # Interned, so that a market's worth of quotes shares a few names.
-        quote = AppointedQuote(intern(record.mm), role, quote_id)
+    row = quotes.find(record.mm, True, quote_id)
+    quoter = _appointed(option_class, record.mm, quote_id) if row == NO_ROW else quotes.quoters[row]
+    if quoter is None:
+        return Refusal("not_appointed", "602", f"{record.mm} has no appointment in {option_class.underlying}")
+    if row == NO_ROW and _is_full(quotes, True):
+        return _too_many_quotes()
 
     bid, ask = live_bid(record.bid, record.bid_size), live_ask(record.ask, record.ask_size)
     if bid != NO_BID and not option_class.ticks.allows(bid):
@@ -56,32 +41,23 @@ def enter_maker_quote(series: Series, record: MakerQuote, obligations: Obligatio
             "crossed_quote", "517(a)", f"the bid is not below the offer: {format_market(bid, ask)}"
         )
 
-    ahead_of_leads = not series.lead_has_quoted and quote.role == RMM
-    sides_before = sides_quoted(series.makers, record.mm) if ahead_of_leads else 0
-    quote.set(record.bid, record.bid_size, record.ask, record.ask_size)
+    ahead_of_leads = not series.lead_has_quoted and not quoter.is_lead
+    sides_before = quotes.sides_quoted(record.mm) if ahead_of_leads else 0
     series.sequence += 1
-    quote.sequence = series.sequence
-    if is_new and quote.is_live():
-        series.makers.append(quote)
-    elif not is_new and not quote.is_live():
-        series.makers.remove(quote)
-    obligations.quoted(series, quote, sides_before)
+    row = quotes.add(quoter) if row == NO_ROW else row
+    quotes.set(row, record.bid, record.bid_size, record.ask, record.ask_size, series.sequence)
+    obligations.quoted(series, quoter, bid != NO_BID or ask != NO_ASK, sides_before)
     return None
 
 
 def enter_away_quote(series: Series, record: AwayQuote) -> Refusal | None:
-    for quote in series.aways:
-        if quote.owner == record.exchange:
-            quote.set(record.bid, record.bid_size, record.ask, record.ask_size)
-            if not quote.is_live():
-                series.aways.remove(quote)
-            return None
-    if len(series.aways) >= MAX_QUOTES_IN_SERIES:
-        return _too_many_quotes()
-    quote = Quote(intern(record.exchange))
-    quote.set(record.bid, record.bid_size, record.ask, record.ask_size)
-    if quote.is_live():
-        series.aways.append(quote)
+    quotes = series.quotes
+    row = quotes.find(record.exchange, False, None)
+    if row == NO_ROW:
+        if _is_full(quotes, False):
+            return _too_many_quotes()
+        row = quotes.add(quoter_for(record.exchange, AWAY, None))
+    quotes.set(row, record.bid, record.bid_size, record.ask, record.ask_size, 0)
     return None
 
 
@@ -129,11 +105,13 @@ def enter_cancel(series: Series, record: Cancel) -> Refusal | None:
     return None
 
 
-def _standing_quote(series: Series, maker: str, quote_id: str | None) -> AppointedQuote | None:
-    for quote in series.makers:
-        if quote.owner == maker and quote.quote_id == quote_id:
-            return quote
-    return None
+def _appointed(option_class: OptionClass, maker: str, quote_id: str | None) -> Quoter | None:
+    role = option_class.definition.appointments.get(maker)
+    return None if role is None else quoter_for(maker, role, quote_id)
+
+
+def _is_full(quotes: QuoteTable, is_maker: bool) -> bool:
+    return len(quotes.quoters) >= MAX_QUOTES_IN_SERIES and quotes.count(is_maker) >= MAX_QUOTES_IN_SERIES
 
 
 def _off_tick(price: int, ticks: Ticks) -> Refusal:

@@ -132,7 +132,7 @@ def _cancel_the_rest(auction: Auction, limits: PriceRange) -> None:
 
 def _away_targets(series: Series, limits: PriceRange, indicated: int) -> list[int]:
     ticks = series.option_class.ticks
-    prices = [quote.bid for quote in series.aways] + [quote.ask for quote in series.aways]
+    prices = [price for quote in series.quotes.aways() for price in (quote.bid, quote.ask)]
     on_tick = [ticks.round_down(price) for price in prices] + [ticks.round_up(price) for price in prices]
     targets = {price for price in on_tick if max(limits.low, 1) <= price <= limits.high}
     return sorted(targets, key=lambda price: (abs(price - indicated), price))

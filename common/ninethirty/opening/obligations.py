@@ -6,7 +6,7 @@ from ninethirty.market.events import ObligationMissed
 from ninethirty.market.records import ClassDefinition
 from ninethirty.market.symbols import expiry_of
 from ninethirty.opening.floor import Floor
-from ninethirty.opening.quotes import LMM, PLMM, RMM, AppointedQuote, has_valid_width, sides_quoted
+from ninethirty.opening.quotes import LMM, PLMM, RMM, Quoter
 from ninethirty.opening.rules import Rules
 from ninethirty.opening.state import OptionClass, Series
 
@@ -23,19 +23,19 @@ class Obligations:
         self._rules = rules
         self._floor = floor
 
-    def quoted(self, series: Series, quote: AppointedQuote, sides_before: int) -> None:
+    def quoted(self, series: Series, maker: Quoter, is_live: bool, sides_before: int) -> None:
         """A maker changed a quote. `sides_before` is needed only of an RMM who quotes ahead of every lead."""
         series.option_class.unsampled = True
-        if quote.role != RMM:
-            series.lead_has_quoted = series.lead_has_quoted or quote.is_live()
-            if quote.role == PLMM and not series.plmm_was_valid:
-                series.plmm_was_valid = has_valid_width(series.makers, quote.owner, self._rules.valid_width)
+        if maker.is_lead:
+            series.lead_has_quoted = series.lead_has_quoted or is_live
+            if not series.plmm_was_valid and maker.role == PLMM:
+                series.plmm_was_valid = series.quotes.has_valid_width(maker.owner, self._rules.valid_width)
         elif not series.lead_has_quoted and self._is_owed(series.option_class):
-            sides = sides_quoted(series.makers, quote.owner)
+            sides = series.quotes.sides_quoted(maker.owner)
             # One event for each lapse: on leaving two sides, or on starting with one.
             if sides < 2 and (sides_before == 2 or (sides_before == 0 and sides == 1)):
                 self._missed(
-                    series.option_class, "503(e)(6)", quote.owner, "stay_two_sided", 2, sides, series
+                    series.option_class, "503(e)(6)", maker.owner, "stay_two_sided", 2, sides, series
                 )
 
     def restart(self, series: Series) -> None:
@@ -44,9 +44,9 @@ class Obligations:
         self.recount(series)
 
     def recount(self, series: Series) -> None:
-        for quote in series.makers:
-            if quote.role != RMM:
-                self.quoted(series, quote, 0)
+        for quoter in series.quotes.quoters:
+            if quoter.is_lead:
+                self.quoted(series, quoter, True, 0)
 
     def deadline(self, option_class: OptionClass) -> None:
         """503(e)(5), which speaks of equity option classes only."""
@@ -76,7 +76,7 @@ class Obligations:
         short_makers = []
         for maker, role in sorted(option_class.definition.appointments.items()):
             counted = near if role == RMM else standard
-            unquoted = [series for series in counted if sides_quoted(series.makers, maker) < 2]
+            unquoted = [series for series in counted if series.quotes.sides_quoted(maker) < 2]
             owed, seen = self._share(role, len(counted)), len(counted) - len(unquoted)
             if seen < owed:
                 short_makers.append(maker)

@@ -2,8 +2,6 @@
 
 from typing import Final, final
 
-from mypy_extensions import mypyc_attr
-
 from ninethirty.opening.quotes import NO_ASK, NO_BID
 
 # A side is a sign, so that one comparison serves both: side * limit is how far an order will go.
@@ -24,7 +22,6 @@ def market_limit(side: int) -> int:
 
 
 @final
-@mypyc_attr(acyclic=True)
 class QueuedOrder:
     def __init__(
         self, order_id: str, side: int, limit: int, size: int, capacity: str, routable: bool, sequence: int

@@ -1,5 +1,6 @@
-"""The quotes standing in a series, and the markets that they make."""
+"""Quotes, whose they are, and the markets that they make."""
 
+from sys import intern
 from typing import Final, final
 
 from mypy_extensions import mypyc_attr
@@ -11,55 +12,57 @@ NO_ASK: Final = 1 << 60
 PLMM: Final = "plmm"
 LMM: Final = "lmm"
 RMM: Final = "rmm"
-
-
-@mypyc_attr(acyclic=True)
-class Quote:
-    """A bid and an offer. An away exchange's quote is no more than this."""
-
-    def __init__(self, owner: str) -> None:
-        self.owner = owner
-        self.bid = NO_BID
-        self.bid_size = 0
-        self.ask = NO_ASK
-        self.ask_size = 0
-
-    def set(self, bid: int, bid_size: int, ask: int, ask_size: int) -> None:
-        self.bid = live_bid(bid, bid_size)
-        self.bid_size = bid_size
-        self.ask = live_ask(ask, ask_size)
-        self.ask_size = 0 if self.ask == NO_ASK else ask_size
-
-    def is_live(self) -> bool:
-        return self.bid != NO_BID or self.ask != NO_ASK
+AWAY: Final = "away"
 
 
 @final
-@mypyc_attr(acyclic=True)
-class AppointedQuote(Quote):
-    """A Market Maker's Standard quote, whose `quote_id` is None, or one of its Day eQuotes."""
+class Quoter:
+    """A Market Maker or an away exchange. `quote_id` names a Day eQuote, and is None for any other quote."""
 
     def __init__(self, owner: str, role: str, quote_id: str | None) -> None:
-        super().__init__(owner)
-        self.role = role
+        self.owner = intern(owner)
+        self.role = intern(role)
         self.quote_id = quote_id
-        self.sequence = 0
+        self.is_maker = role != AWAY
+        self.is_lead = role in (PLMM, LMM)
+
+
+_MAX_SHARED: Final = 10_000
+_SHARED: Final[dict[str, Quoter]] = {}
+
+
+def quoter_for(owner: str, role: str, quote_id: str | None) -> Quoter:
+    """A market's worth of quotes shares a few of these."""
+    quoter = _SHARED.get(owner)
+    if quoter is None or quoter.role != role or quoter.quote_id != quote_id:
+        if len(_SHARED) >= _MAX_SHARED:
+            _SHARED.clear()
+        quoter = _SHARED[owner] = Quoter(owner, role, quote_id)
+    return quoter
 
 
 @final
-@mypyc_attr(acyclic=True)
+class Quote:
+    """A working copy of a quote. `sequence` is a maker's time priority."""
+
+    def __init__(
+        self, quoter: Quoter, bid: int, bid_size: int, ask: int, ask_size: int, sequence: int
+    ) -> None:
+        self.quoter = quoter
+        self.owner = quoter.owner
+        self.sequence = sequence
+        self.bid = bid
+        self.bid_size = bid_size
+        self.ask = ask
+        self.ask_size = ask_size
+
+
+@final
+@mypyc_attr(free_list_len=1)
 class Market:
     """The best prices in a series, and the Composite Market of Rule 100. Orders are no part of it."""
 
-    def __init__(self, makers: list[AppointedQuote], aways: list[Quote]) -> None:
-        maker_bid = away_bid = NO_BID
-        maker_ask = away_ask = NO_ASK
-        for maker in makers:
-            maker_bid = max(maker_bid, maker.bid)
-            maker_ask = min(maker_ask, maker.ask)
-        for away in aways:
-            away_bid = max(away_bid, away.bid)
-            away_ask = min(away_ask, away.ask)
+    def __init__(self, maker_bid: int, maker_ask: int, away_bid: int, away_ask: int) -> None:
         self.maker_bid = maker_bid
         self.maker_ask = maker_ask
         self.away_bid = away_bid
@@ -86,23 +89,3 @@ def price_or_none(price: int) -> int | None:
 def width(bid: int, ask: int) -> int:
     """A missing bid counts as zero, as in the filing's Example 1. A missing offer is wider than any limit."""
     return ask - max(bid, 0)
-
-
-def market_of(makers: list[AppointedQuote], owner: str) -> tuple[int, int]:
-    """One maker's best bid and offer over its Standard quote and Day eQuotes, 503(e)(3)."""
-    bid, ask = NO_BID, NO_ASK
-    for quote in makers:
-        if quote.owner == owner:
-            bid = max(bid, quote.bid)
-            ask = min(ask, quote.ask)
-    return bid, ask
-
-
-def has_valid_width(makers: list[AppointedQuote], owner: str, valid_width: int) -> bool:
-    bid, ask = market_of(makers, owner)
-    return width(bid, ask) <= valid_width
-
-
-def sides_quoted(makers: list[AppointedQuote], owner: str) -> int:
-    bid, ask = market_of(makers, owner)
-    return int(bid != NO_BID) + int(ask != NO_ASK)

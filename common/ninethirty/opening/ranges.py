@@ -3,7 +3,7 @@
 from typing import final
 
 from ninethirty.market.ticks import PriceTable
-from ninethirty.opening.quotes import NO_ASK, Market, market_of, width
+from ninethirty.opening.quotes import NO_ASK, Market, width
 from ninethirty.opening.state import Series
 
 
@@ -30,7 +30,7 @@ class ExpandedQuoteRange:
         valid_away = len(self.valid_aways(series)) > 0
         if bid > ask and valid_away:
             return PriceRange(ask - amount, bid + amount, "503(f)(2)(i)(A)2")
-        if bid > ask and not series.aways:
+        if bid > ask and not series.quotes.aways():
             return PriceRange(ask - amount, bid + amount, "503(f)(2)(i)(B)3")
         return self.widened(bid, ask, valid_away)
 
@@ -40,7 +40,7 @@ class ExpandedQuoteRange:
         return PriceRange(bid - amount, ask + amount, rule)
 
     def valid_aways(self, series: Series) -> list[tuple[int, int]]:
-        return self.valid_only([(quote.bid, quote.ask) for quote in series.aways])
+        return self.valid_only([(quote.bid, quote.ask) for quote in series.quotes.aways()])
 
     def valid_only(self, markets: list[tuple[int, int]]) -> list[tuple[int, int]]:
         return [(max(bid, 0), ask) for bid, ask in markets if width(bid, ask) <= self.valid_width]
@@ -50,14 +50,14 @@ class ValidWidthRange(ExpandedQuoteRange):
     """MIAX before 2020: the same paragraphs, built from valid width quotes alone."""
 
     def of(self, series: Series, market: Market) -> PriceRange:
-        makers = self.valid_only([market_of(series.makers, quote.owner) for quote in series.makers])
+        makers = self.valid_only([series.quotes.market_of(quote.owner) for quote in series.quotes.makers()])
         aways = self.valid_aways(series)
         if not makers and not aways:
             return PriceRange(1, 0, "503(f)(2)(i)(B)1")
         bid, ask = _best(makers + aways)
         if bid > ask and aways and market.away_bid <= market.away_ask:
             return PriceRange(market.away_bid, market.away_ask, "503(f)(2)(i)(A)2")
-        if bid > ask and not series.aways:
+        if bid > ask and not series.quotes.aways():
             lowest_bid = min([pair[0] for pair in makers])
             highest_ask = max([pair[1] for pair in makers])
             return PriceRange(lowest_bid, highest_ask, "503(f)(2)(i)(B)3")

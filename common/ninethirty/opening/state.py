@@ -6,7 +6,8 @@ from ninethirty.market.records import ClassDefinition
 from ninethirty.market.ticks import Ticks
 from ninethirty.market.times import NEVER
 from ninethirty.opening.orders import Orders
-from ninethirty.opening.quotes import NO_ASK, NO_BID, AppointedQuote, Market, Quote
+from ninethirty.opening.quote_table import QuoteTable
+from ninethirty.opening.quotes import NO_ASK, NO_BID, Market
 
 # A series' statuses. process.py shows what moves a series between them.
 PRE_OPEN: Final = "pre_open"
@@ -24,13 +25,13 @@ class Series:
     def __init__(self, symbol: str, option_class: "OptionClass") -> None:
         self.symbol = symbol
         self.option_class = option_class
+        self.follower: Series | None = None  # the series that was asked for next, last time; never stored
         self.adjusted = False
         self.mini = False
         self.settlement = False
         self.changed = False  # since it was last stored
 
-        self.makers: list[AppointedQuote] = []
-        self.aways: list[Quote] = []
+        self.quotes = QuoteTable()
         self.orders: Orders | None = None
         self.sequence = 0  # time priority: counts maker quotes and orders
 
@@ -47,7 +48,7 @@ class Series:
         self.lead_has_quoted = False  # 503(e)(6)
 
     def market(self) -> Market:
-        return Market(self.makers, self.aways)
+        return self.quotes.market()
 
     def for_new_session(self) -> "Series":
         fresh = Series(self.symbol, self.option_class)
@@ -110,12 +111,10 @@ class OptionClass:
         self.tally: dict[str, int] = {}  # series by the reason they are shut, or OPEN
         self.changed = False
         self.changed_series: list[Series] = []
-        self.by_symbol: dict[str, Series] = {}
         self._series: list[Series] = []
         self._sorted = True
 
     def add(self, series: Series) -> None:
-        self.by_symbol[series.symbol] = series
         self._series.append(series)
         self._sorted = False
         self.unsampled = True
@@ -136,7 +135,6 @@ class OptionClass:
         return len(self._series)
 
     def begin_session(self) -> None:
-        self.by_symbol = {}
         self._series = []
         self.tally = {}
         self.start = Start()

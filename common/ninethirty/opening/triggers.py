@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from ninethirty.opening.quotes import PLMM, RMM, AppointedQuote, has_valid_width, width
+from ninethirty.opening.quotes import PLMM, width
 from ninethirty.opening.state import Series
 
 NONE: Final = ""
@@ -25,13 +25,13 @@ class Triggers:
         """The first trigger that holds, or NONE."""
         first = ""
         two_makers = lead = False
-        for quote in series.makers:
-            if self.counts(series, quote):
-                if quote.role == PLMM:
+        for quoter in series.quotes.quoters:
+            if quoter.is_maker and self.counts(series, quoter.owner):
+                if quoter.role == PLMM:
                     return "plmm"
-                lead = lead or quote.role != RMM
-                two_makers = two_makers or (first != "" and quote.owner != first)
-                first = first or quote.owner
+                lead = lead or quoter.is_lead
+                two_makers = two_makers or (first != "" and quoter.owner != first)
+                first = first or quoter.owner
         if lead and two_makers:
             return "two_makers"
         if lead and series.option_class.definition.multiply_listed and self.away_counts(series):
@@ -40,27 +40,34 @@ class Triggers:
             return "two_minutes"
         return NONE
 
-    def counts(self, series: Series, quote: AppointedQuote) -> bool:
+    def counts(self, series: Series, maker: str) -> bool:
         return True
 
     def away_counts(self, series: Series) -> bool:
-        return len(series.aways) > 0
+        return series.quotes.count(is_maker=False) > 0
 
     def makers(self, series: Series) -> tuple[int, int]:
         """How many makers count, and how many of them are Lead Market Makers."""
-        leads = {quote.owner: quote.role != RMM for quote in series.makers if self.counts(series, quote)}
+        leads = {
+            quoter.owner: quoter.is_lead
+            for quoter in series.quotes.quoters
+            if quoter.is_maker and self.counts(series, quoter.owner)
+        }
         return len(leads), sum(leads.values())
 
 
 class ValidWidthTriggers(Triggers):
     """MIAX before 2020: only valid width quotes count, and the third trigger needs a valid width NBBO."""
 
-    def counts(self, series: Series, quote: AppointedQuote) -> bool:
-        return has_valid_width(series.makers, quote.owner, self.valid_width)
+    def counts(self, series: Series, maker: str) -> bool:
+        return series.quotes.has_valid_width(maker, self.valid_width)
 
     def away_counts(self, series: Series) -> bool:
         market = series.market()
-        return len(series.aways) > 0 and width(market.composite_bid, market.composite_ask) <= self.valid_width
+        return (
+            super().away_counts(series)
+            and width(market.composite_bid, market.composite_ask) <= self.valid_width
+        )
 
 
 class NoMakerNeeded(Triggers):

@@ -5,7 +5,7 @@ from ninethirty.market.prices import format_price
 from ninethirty.market.symbols import parse_symbol, plain_symbol
 from ninethirty.market.times import NEVER, format_clock
 from ninethirty.opening.engine import OpeningEngine
-from ninethirty.opening.quotes import AppointedQuote, Quote, price_or_none
+from ninethirty.opening.quotes import Quote, price_or_none
 from ninethirty.opening.state import OPEN, Series
 from ninethirty.opening.watch import Watch
 from ninethirty.wording.events import REASONS, describe
@@ -79,12 +79,12 @@ def _signal_step(series: Series, engine: OpeningEngine) -> list[Step]:
 
 def _market(series: Series) -> Json:
     market = series.market()
-    quoting = {quote.owner for quote in series.makers if quote.is_live()}
+    quoting = {quote.owner for quote in series.quotes.makers()}
     appointments = series.option_class.definition.appointments
     return {
         "composite_bid": _price(market.composite_bid),
         "composite_ask": _price(market.composite_ask),
-        "quotes": [_quote(quote) for quote in [*series.makers, *series.aways] if quote.is_live()],
+        "quotes": [_quote(quote) for quote in [*series.quotes.makers(), *series.quotes.aways()]],
         "not_quoting": {maker: role for maker, role in appointments.items() if maker not in quoting},
     }
 
@@ -92,7 +92,7 @@ def _market(series: Series) -> Json:
 def _quote(quote: Quote) -> Json:
     return {
         "owner": quote.owner,
-        "role": quote.role if isinstance(quote, AppointedQuote) else "away",
+        "role": quote.quoter.role,
         "bid": _price(quote.bid),
         "bid_size": quote.bid_size,
         "ask": _price(quote.ask),
