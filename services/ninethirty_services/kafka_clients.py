@@ -82,7 +82,7 @@ def connect(settings: Settings) -> tuple[AdminClient, dict[str, int]]:
             raise InputError(f"Kafka at {settings.brokers} refused the connection: {_cause(refused[0])}")
         if time.monotonic() > deadline or len(causes) >= 2:
             cause = _cause(causes[-1]) if causes else "no answer"
-            raise InputError(f"cannot reach Kafka at {settings.brokers}: {cause}")
+            raise InputError(f"cannot reach Kafka at {settings.brokers}: {cause}. --brokers sets the address")
 
 
 def partition_count(settings: Settings, needed: Iterable[str] = (*PARTITIONED, *SINGLE)) -> int:
