@@ -152,8 +152,10 @@ class World:
 
     def _join(self):
         rulebook = self.random.choice(RULEBOOKS) if self._is_live else RULEBOOKS[0]
-        cut = self.random.choice([5, 25, 1000])
-        self.processes.append(Process(self, Options(rulebook, PARTITIONS, self._wall_clock, 0, 0, HOUR, cut)))
+        cut, slices = self.random.choice([5, 25, 1000]), self.random.choice([1, 15, 1000])
+        self.processes.append(
+            Process(self, Options(rulebook, PARTITIONS, self._wall_clock, 0, 0, HOUR, cut, slices))
+        )
         self._rebalance()
 
     def _rebalance(self):

@@ -27,6 +27,7 @@ from ninethirty.rulebooks.model import Rulebook
 VERSION: Final = 1
 
 _MAX_SNAPSHOT_BYTES: Final = 4 << 30
+_SERIES_IN_CLASS_JSON: Final = 10  # writing a class takes as long as writing this many series
 _COMPACT: Final = json.JSONEncoder(separators=(",", ":"))
 _START_FIELDS: Final = [
     "quoted",
@@ -69,9 +70,20 @@ class StateWriter:
     def everything(self, engine: OpeningEngine) -> list[StoredClass]:
         return [self._stored(each, each.series()) for each in engine.directory.classes.values()]
 
-    def changes(self, engine: OpeningEngine) -> list[StoredClass]:
-        """What changed since `mark_stored`."""
-        return [self._stored(each, each.changed_series) for each in engine.floor.changed]
+    def take_changes(self, engine: OpeningEngine, most: int = NEVER) -> list[StoredClass]:
+        """The oldest changes, up to about `most` of the `backlog`. They then count as stored."""
+        taken, classes = [], engine.floor.changed
+        while classes and most > 0:
+            option_class = classes[0]
+            changed = option_class.changed_series[:most]
+            del option_class.changed_series[:most]
+            for series in changed:
+                series.changed = False
+            taken.append(self._stored(option_class, changed))
+            most -= len(changed) + _SERIES_IN_CLASS_JSON
+            if not option_class.changed_series:
+                classes.pop(0).changed = False
+        return taken
 
     def snapshot(self, engine: OpeningEngine) -> bytes:
         lines = [self.head(engine)]
@@ -145,6 +157,18 @@ class StateWriter:
                 self._times.clear()
             text = self._times[ts] = _dump(_time_or_none(ts))
         return text
+
+
+def backlog(engine: OpeningEngine) -> int:
+    """The work of storing what has changed, counted in series."""
+    return sum([len(each.changed_series) + _SERIES_IN_CLASS_JSON for each in engine.floor.changed])
+
+
+def mark_changed(engine: OpeningEngine) -> None:
+    for option_class in engine.directory.classes.values():
+        engine.floor.touch_class(option_class)
+        for series in option_class.series():
+            engine.floor.touch(series)
 
 
 def mark_stored(engine: OpeningEngine) -> None:

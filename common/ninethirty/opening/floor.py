@@ -17,7 +17,7 @@ class Floor:
         self.events: list[Event] = []
         self.session = session
         self.day = ""  # YYYYMMDD
-        self.wake = 0  # the next time at which something happens with no record
+        self.wake = 1  # the next time at which something happens with no record; 0 is no time yet
         self.changed: list[OptionClass] = []
         self.rejections: dict[str, int] = {}
         self.watch: Watch | None = None

@@ -107,7 +107,7 @@ class Playback:
             if engine.floor.now:
                 self._session = engine.floor.session.day.isoformat()
                 classes = (
-                    self._writer.changes(engine)
+                    self._writer.take_changes(engine)
                     if self._session == shown
                     else self._writer.everything(engine)
                 )

@@ -3,6 +3,7 @@
 import gc
 import logging
 import signal
+import sys
 import time
 import uuid
 from contextlib import ExitStack, closing
@@ -107,6 +108,8 @@ class Agent:
     def run(self) -> None:
         # The state is millions of long-lived objects. A full collection at 09:30 would stall the opening.
         gc.disable()
+        # After each call to Kafka, this thread waits that long for the one that writes to Redis.
+        sys.setswitchinterval(0.0005)
         while not self._stopping:
             self._watchdog.feed()
             try:

@@ -2,26 +2,29 @@
 
 from collections.abc import Callable
 
-from ninethirty.formats.state import StateWriter, mark_stored
-from ninethirty.market.times import MILLISECOND, SECOND
+from ninethirty.formats.state import StateWriter
+from ninethirty.market.times import MILLISECOND, NEVER, SECOND
+from ninethirty_services.opening.drafts import Draft
 from ninethirty_services.opening.ports import Checkpoint, Store
 from ninethirty_services.opening.recovery import Owned
 
 _SOONEST = 200 * MILLISECOND
 _EVEN_IF_UNCHANGED = 2 * SECOND  # an empty write finds out that Redis was emptied
 _REST_FACTOR = 20  # under load, rest this many times as long as a checkpoint took
+_LULL = 50 * MILLISECOND  # no record for this long means that the load is over
 
 
 class Checkpoints:
     """Call it only between transactions, when every partition's memory equals its last committed cut."""
 
-    def __init__(self, store: Store, clock: Callable[[], int]) -> None:
+    def __init__(self, store: Store, clock: Callable[[], int], series_in_slice: int) -> None:
         self._store = store
+        self._series_in_slice = series_in_slice
         self._clock = clock
         self._writer = StateWriter()
         self._pending: dict[int, int] = {}  # the cut being written
         self._last: dict[int, int] = {}
-        self._rest_until = 0
+        self._rest_until = self._busy_until = 0
 
     def forget(self, number: int) -> None:
         """The partition's state was replaced, so a write that is under way says nothing of it."""
@@ -29,19 +32,24 @@ class Checkpoints:
         self._last.pop(number, None)
 
     def write_next(self, partitions: list[Owned], busy: bool) -> None:
-        """Submit the checkpoint that has waited longest."""
+        """Go on with the checkpoint in hand, or start on the one that has waited longest."""
         now = self._clock()
+        if busy:
+            self._busy_until = now + _LULL
         free = [owned for owned in partitions if self._is_free(owned)]
-        due = [owned for owned in free if now - self._last.get(owned.partition.number, 0) >= _interval(owned)]
-        if due and not (busy and now < self._rest_until):
-            self._submit(min(due, key=lambda owned: self._last.get(owned.partition.number, 0)))
-            self._rest_until = now + _REST_FACTOR * (self._clock() - now)
+        chosen = [owned for owned in free if owned.draft is not None]
+        if not chosen and now >= min(self._rest_until, self._busy_until):
+            chosen = [owned for owned in free if now - self._last_of(owned) >= _interval(owned)]
+            self._rest_until = now
+        if chosen:
+            self._work_on(min(chosen, key=self._last_of), self._series_in_slice)
+            self._rest_until += _REST_FACTOR * (self._clock() - now)
 
     def write_all(self, partitions: list[Owned]) -> bool:
         """Submit whatever is behind. True once Redis holds every partition's last cut."""
         for owned in partitions:
             if self._is_free(owned) and not is_stored(owned):
-                self._submit(owned)
+                self._work_on(owned, NEVER)
         return all(is_stored(owned) for owned in partitions)
 
     def _is_free(self, owned: Owned) -> bool:
@@ -52,26 +60,37 @@ class Checkpoints:
             owned.stored = cut if written else None
         return written is not None
 
-    def _submit(self, owned: Owned) -> None:
+    def _last_of(self, owned: Owned) -> int:
+        return self._last.get(owned.partition.number, 0)
+
+    def _work_on(self, owned: Owned, series: int) -> None:
+        partition, floor = owned.partition, owned.partition.engine.floor
+        session = floor.session.day.isoformat() if floor.now else ""
+        if owned.draft is None or owned.draft.is_stale():
+            # A snapshot marks a new session or rulebook, and either one needs everything written.
+            whole = (
+                owned.stored is None or owned.stored < partition.cut.base_number or owned.session != session
+            )
+            owned.draft = Draft(partition, None if whole else owned.stored)
+        if owned.draft.extend(self._writer, series):
+            self._submit(owned, owned.draft, session)
+
+    def _submit(self, owned: Owned, draft: Draft, session: str) -> None:
         partition, engine = owned.partition, owned.partition.engine
-        session = engine.floor.session.day.isoformat() if engine.floor.now else ""
-        # A snapshot marks a new session or rulebook, and either one needs everything written.
-        whole = owned.stored is None or owned.stored < partition.cut.base_number or owned.session != session
         self._store.submit(
             Checkpoint(
                 partition=partition.number,
                 cut=partition.cut,
-                base=None if whole else owned.stored,
+                base=draft.base,
                 journal_offset=owned.journal_offset,
                 session=session,
                 rulebook=owned.rulebook,
                 head=self._writer.head(engine),
                 class_count=len(engine.directory.classes),
-                classes=self._writer.everything(engine) if whole else self._writer.changes(engine),
+                classes=list(draft.classes.values()),
             )
         )
-        mark_stored(engine)
-        owned.session = session
+        owned.session, owned.draft = session, None
         self._pending[partition.number] = partition.cut.number
         self._last[partition.number] = self._clock()
 

@@ -13,6 +13,7 @@ from ninethirty.opening.engine import OpeningEngine
 from ninethirty.rulebooks.model import Rulebook
 from ninethirty.stream.journalled import engine_from
 from ninethirty.stream.partition import Partition
+from ninethirty_services.opening.drafts import Draft
 from ninethirty_services.opening.journal_reader import CutRecords, Journal
 from ninethirty_services.opening.ports import Log, Store
 
@@ -29,6 +30,7 @@ class Owned:
     source: str  # where the state came from
     stored: int | None = None  # the cut that Redis is known to hold
     session: str = ""  # the one whose keys Redis is using
+    draft: Draft | None = None
     needs_snapshot: bool = False
 
     def note_day(self, before: str) -> None:

@@ -30,6 +30,7 @@ class Options:
     idle_wait: int
     max_future: int
     records_in_cut: int = 100_000
+    series_in_slice: int = 1_000
 
 
 @dataclass
@@ -50,7 +51,7 @@ class Worker:
 
     def __init__(self, options: Options, world: World, codec: Codec) -> None:
         self.owned: dict[int, Owned] = {}
-        self.checkpoints = Checkpoints(world.store, world.elapsed)
+        self.checkpoints = Checkpoints(world.store, world.elapsed, options.series_in_slice)
         self._options = options
         self._world = world
         self._recovery = Recovery(world.log, world.store, codec, options.partitions, world.progressed)
@@ -96,7 +97,8 @@ class Worker:
         options, world = self._options, self._world
         # Read after the clock is, so that no record stamped before it can still be on its way in.
         now = world.now()
-        drained = world.feed.read(0 if self.busy else _POLL_WAIT)
+        has_work = self.busy or any(owned.draft for owned in self.owned.values())
+        drained = world.feed.read(0 if has_work else _POLL_WAIT)
         ripened = [owned.partition.ripen() for owned in self.owned.values()]
         if drained and any(ripened):
             world.feed.linger(options.idle_wait)
