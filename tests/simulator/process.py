@@ -19,9 +19,10 @@ class Process:
         self.holds = False
         self.transaction = None
         self.outcomes = {}
+        self.feed = _Feed(self)
         ports = World(
             log=self,
-            feed=_Feed(self),
+            feed=self.feed,
             transactions=self,
             store=self,
             now=lambda: world.now,
@@ -86,6 +87,7 @@ class Process:
     def commit(self):
         transaction = self._still_open()
         self.broker.flush(transaction)
+        self.feed.read(0)
         self._still_open()
         ends = {
             number: len(self.broker.logs[topic, number])

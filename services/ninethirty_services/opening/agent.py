@@ -72,7 +72,7 @@ class Agent:
         self._kafka = stack.enter_context(KafkaLog(settings))
         self._feed = stack.enter_context(closing(KafkaFeed(settings)))
         self._group = stack.enter_context(closing(KafkaGroup(settings)))
-        self._transactions = KafkaTransactions(settings, self._group, codec)
+        self._transactions = KafkaTransactions(settings, self._group, codec, self._feed.read_ahead)
         options = Options(
             rulebook=rulebook,
             partitions=self._partitions,

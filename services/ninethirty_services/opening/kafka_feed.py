@@ -37,6 +37,7 @@ class KafkaFeed:
         self._settings = settings
         self._consumer = consumer(settings, _DEFAULTS, {"error_cb": self._connection_failed})
         self._doubted = False
+        self._read_early = 0  # records taken by `read_ahead` since the last `read`
         self._inputs: dict[tuple[str, int], Input] = {}
         self._reading: dict[tuple[str, int], Input] = {}
         self._places: dict[tuple[str, int], TopicPartition] = {}
@@ -59,10 +60,18 @@ class KafkaFeed:
 
     def read(self, wait: int) -> bool:
         self._pace()
-        silent = wait > 0 and not self._take(1, wait)
-        drained = silent or any(self._take(_CHUNK, 0) < _CHUNK for _ in range(_RECORDS_IN_READ // _CHUNK))
+        early, self._read_early = self._read_early, 0
+        silent = wait > 0 and not early and not self._take(1, wait)
+        chunks = range((_RECORDS_IN_READ - early) // _CHUNK)
+        drained = silent or any(self._take(_CHUNK, 0) < _CHUNK for _ in chunks)
         self._review_ends()
         return drained
+
+    def read_ahead(self) -> bool:
+        """Do a little of the next `read`. True if there may be more."""
+        taken = self._take(_CHUNK, 0) if self._read_early < _RECORDS_IN_READ else 0
+        self._read_early += taken
+        return taken == _CHUNK
 
     def linger(self, wait: int) -> None:
         # Sleeping lets records gather. Waking for each one would cost more than reading them.

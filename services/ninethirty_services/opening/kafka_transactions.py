@@ -5,7 +5,9 @@ that hangs, the producer is made anew, and starting it settles whatever the old 
 """
 
 import logging
+import time
 from collections.abc import Callable
+from concurrent.futures import wait
 from functools import partial
 
 from confluent_kafka import KafkaError, KafkaException, Message, Producer, TopicPartition
@@ -30,13 +32,19 @@ _DEFAULTS = {
     "metadata.recovery.strategy": "none",
 }
 _CALL_SECONDS = 5
+_PAUSE_SECONDS = 0.003
 _ATTEMPTS = 3
 
 _log = logging.getLogger("ninethirty.opening")
 
 
 class KafkaTransactions:
-    def __init__(self, settings: Settings, group: KafkaGroup, codec: Codec) -> None:
+    """`meanwhile` is called while a call waits for Kafka. It gives True if it has more to do at once."""
+
+    def __init__(
+        self, settings: Settings, group: KafkaGroup, codec: Codec, meanwhile: Callable[[], bool]
+    ) -> None:
+        self._meanwhile = meanwhile
         self._settings = settings
         self._group = group
         self._codec = codec
@@ -85,7 +93,8 @@ class KafkaTransactions:
         _retrying(lambda: self._with_deadline(send))
 
     def commit(self) -> dict[int, int]:
-        _retrying(lambda: self.start().commit_transaction(_CALL_SECONDS))
+        commit = partial(self.start().commit_transaction, _CALL_SECONDS)
+        _retrying(lambda: self._with_deadline(commit))
         self._open = False
         return self._journal_ends
 
@@ -103,14 +112,15 @@ class KafkaTransactions:
 
     def _with_deadline(self, call: Callable[[], object]) -> None:
         """librdkafka ignores its timeout while it waits for a group coordinator that has left the cluster."""
+        running, deadline = in_background(call), time.monotonic() + _CALL_SECONDS + 1
         try:
-            in_background(call).result(_CALL_SECONDS + 1)
-        except TimeoutError:
-            # Nothing will commit the old producer's transaction, whenever the call does return.
-            self._started = None
-            raise KafkaException(
-                KafkaError(KafkaError._TIMED_OUT, "the group coordinator did not answer")
-            ) from None
+            while wait([running], 0 if self._meanwhile() else _PAUSE_SECONDS).not_done:
+                if time.monotonic() > deadline:
+                    raise KafkaException(KafkaError(KafkaError._TIMED_OUT, "the coordinator did not answer"))
+        finally:
+            if not running.done():
+                self._started = None  # the next producer fences this one, whenever its call does return
+        running.result()
 
     def _journalled(self, error: KafkaError | None, message: Message) -> None:
         if error is None:

@@ -31,7 +31,10 @@ class Feed(Protocol):
 
 
 class Transactions(Protocol):
-    """Any call may raise. The worker then calls `abort` and trusts only the journal."""
+    """Any call may raise. The worker then calls `abort` and trusts only the journal.
+
+    The feed may go on reading during `send_offsets` and `commit`.
+    """
 
     def settle(self, partitions: list[int]) -> None:
         """Wait until no earlier owner has a transaction that could still commit offsets for these."""
