@@ -1,6 +1,6 @@
 """How the cost of an opening grows: with the number of orders, and not with the width of the range.
 
-    python -m benchmarks.auction [--orders 10000] [--runs 5]
+    python -m benchmarks.auction [--orders 10000] [--runs 11]
 
 It counts the processor time from the end of the pause to the opening: building the book, finding the price,
 allocating, and making the events. Entering the orders is left out, and so is all decoding and I/O.
@@ -81,7 +81,7 @@ def exceeds(bar: float, runs: int, cases: dict[str, Callable[[], float]]) -> boo
 def main() -> int:
     parser = argparse.ArgumentParser(description="Time the opening auction by size of book and of range.")
     parser.add_argument("--orders", type=int, default=10_000, help="the smaller book (default 10000)")
-    parser.add_argument("--runs", type=int, default=5, help="runs of each case (default 5)")
+    parser.add_argument("--runs", type=int, default=11, help="runs of each case (default 11)")
     options = parser.parse_args()
     small, large = options.orders, 10 * options.orders
     if not 100 <= small <= 25_000 or options.runs < 1:
