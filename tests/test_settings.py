@@ -64,8 +64,6 @@ def test_a_file_as_people_save_it_gives_the_clean_files_settings(form, tmp_path)
         ({}, {}, 'broker = "x"', "site.toml: broker: no such setting; nearest is 'brokers'"),
         ({}, {}, "kafka = 1", "site.toml: kafka: it must be a table"),
         ({}, {}, "brokers =", "site.toml: not TOML"),
-        ({}, {}, 'prefix = "a."\nPrefix = "b."', "site.toml: 'prefix' is given twice"),
-        ({}, {}, '[kafka]\nlinger.ms = 1\n"linger.ms" = 2', "site.toml: kafka: 'linger.ms' is given twice"),
         ({}, {}, '[kafka]\nboard_token = "hunter2"', "kafka.board_token: .* the setting belongs above"),
         ({}, {}, '[kafka]\ndebug = ["broker", "topic"]', "kafka.debug: write a list as one string"),
         ({}, {}, "board_token = hunter2", r"line 1, column 15\); put text and lengths of time in quotes"),
@@ -132,3 +130,15 @@ def test_health_and_readiness_go_by_progress(monkeypatch):
     monitor.progressed(caught_up=False)
     assert statuses(2) == (200, 503)
     assert statuses(60) == (503, 503)
+
+
+def test_of_two_spellings_of_a_name_the_last_is_used_with_a_warning(tmp_path, caplog):
+    path = tmp_path / "site.toml"
+    path.write_text('prefix = "a."\nPrefix = "b."\n[kafka]\nlinger.ms = 1\n"linger.ms" = 2')
+
+    settings = load_settings({}, str(path), {})
+
+    assert (settings.prefix, settings.kafka) == ("b.", {"linger.ms": "2"})
+    assert caplog.messages == [
+        f"{path}: {name} is given twice; the last is used" for name in ("'prefix'", "kafka: 'linger.ms'")
+    ]

@@ -1,5 +1,6 @@
 """Settings of the services. A flag outranks the environment, which outranks the file."""
 
+import logging
 import os
 import re
 import socket
@@ -211,8 +212,11 @@ def _once_each(pairs: Iterable[tuple[str, Any]], place: str) -> dict[str, Any]:
     """Names that TOML tells apart, such as `Prefix` and `prefix`, are one name here."""
     values: dict[str, Any] = {}
     for name, value in pairs:
-        if values.setdefault(name, value) != value:
-            raise InputError(f"{place}: {shown(name)} is given twice")
+        if values.get(name, value) != value:
+            logging.getLogger("ninethirty").warning(
+                "%s: %s is given twice; the last is used", place, shown(name)
+            )
+        values[name] = value
     return values
 
 

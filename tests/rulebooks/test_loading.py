@@ -85,11 +85,8 @@ def test_a_time_of_day(load, clock):
 
 @pytest.mark.parametrize("setting", ["closed_days", "open_days", "early_close_days"])
 @pytest.mark.parametrize("day", ["0226-10-12", "1972-12-31", "2100-01-01"])
-def test_a_calendar_date_is_held_to_the_years_of_every_other_date(load, setting, day):
-    with pytest.raises(
-        InputError, match=f"calendar.{setting} row 3: {day} is outside the years 1973 to 2099"
-    ):
-        load(f"[calendar]\n{setting} = [1973-01-01, 2099-12-31, {day}]")
+def test_a_calendar_date_of_any_year_loads_as_it_did_in_format_1(load, setting, day):
+    assert getattr(load(f"[calendar]\n{setting} = [{day}]").calendar, setting) == [date.fromisoformat(day)]
 
 
 def test_a_shipped_name_in_full_width_letters(load):

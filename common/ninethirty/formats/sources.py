@@ -85,7 +85,7 @@ def read_entries(sources: list[Source]) -> Iterator[Entry]:
 
 def read_records(paths: Iterable[str | Path] | str | Path, warn: Warn = ignore) -> Iterator[Message]:
     """The records of JSON Lines files and captures, in the order in which the rules take them."""
-    if not callable(warn):
+    if isinstance(warn, (str, Path)):
         raise TypeError("give several files as one list; the second argument is `warn`")
     with open_sources([paths] if isinstance(paths, (str, Path)) else paths, warn) as sources:
         for entry in read_entries(sources):

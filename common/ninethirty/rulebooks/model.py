@@ -9,16 +9,16 @@ from ninethirty.market.calendar import TradingCalendar
 from ninethirty.market.ticks import Ticks, TickSchedule
 from ninethirty.rulebooks.listing_model import ListingSettings, PennySettings
 from ninethirty.rulebooks.opening_model import OpeningSettings
-from ninethirty.rulebooks.values import Day, PriceRows, Section, Symbol, TimeOfDay
+from ninethirty.rulebooks.values import CalendarDay, PriceRows, Section, Symbol, TimeOfDay
 
 
 class CalendarSettings(Section):
     opens: TimeOfDay
     closes: TimeOfDay
     closes_early: TimeOfDay
-    closed_days: list[Day]
-    open_days: list[Day]
-    early_close_days: list[Day]
+    closed_days: list[CalendarDay]
+    open_days: list[CalendarDay]
+    early_close_days: list[CalendarDay]
     every_day: bool
 
     @model_validator(mode="after")

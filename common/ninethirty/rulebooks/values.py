@@ -44,10 +44,10 @@ def _duration(value: object) -> int:
 
 def _day(value: object, as_iso: ValidatorFunctionWrapHandler) -> date:
     try:
-        day = as_iso(value)
+        day: date = as_iso(value)
     except ValidationError:
         day = _spelled_day(value)
-    return check_date(day)
+    return day
 
 
 def _spelled_day(value: object) -> date:
@@ -73,7 +73,9 @@ ANY_CASE = BeforeValidator(lambda word: word.strip().lower() if isinstance(word,
 
 Price = Annotated[int, BeforeValidator(parse_price), PlainSerializer(format_price)]
 Duration = Annotated[int, BeforeValidator(_duration), PlainSerializer(format_duration)]
-Day = Annotated[date, WrapValidator(_day)]
+# Of any year: journals hold calendars with such days, and must still open.
+CalendarDay = Annotated[date, WrapValidator(_day)]
+Day = Annotated[CalendarDay, AfterValidator(check_date)]
 TimeOfDay = Annotated[time, WrapValidator(_time_of_day)]
 Symbol = Annotated[str, AfterValidator(lambda text: text.strip().upper())]
 PriceRows = Annotated[list[tuple[Price, Price]], AfterValidator(_rising_from_zero)]
