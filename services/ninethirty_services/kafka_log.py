@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from typing import Self
 
 from confluent_kafka import (
-    OFFSET_BEGINNING,
-    OFFSET_END,
     Consumer,
     KafkaError,
     KafkaException,
@@ -15,16 +13,17 @@ from confluent_kafka import (
 
 from ninethirty.formats.capture import RawRecord
 from ninethirty_services.kafka_clients import consumer, look_up
+from ninethirty_services.offset_probe import OffsetProbe
 from ninethirty_services.settings import Settings
 
-_ANSWER_SECONDS = 10
 _STALLED_SECONDS = 45  # longer than a dead worker's open transaction can hold a reader back
 
 
 class KafkaLog:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._probe = self._new_probe()
+        # Uncommitted, so that the end it reports lies past every transaction that may yet commit.
+        self._probe = OffsetProbe(settings, {"isolation.level": "read_uncommitted"})
         self._spare: list[Consumer] = []
 
     def __enter__(self) -> Self:
@@ -43,28 +42,7 @@ class KafkaLog:
             self._spare.pop().close()
 
     def bounds(self, topic: str, partition: int) -> tuple[int, int]:
-        try:
-            return self._edges(topic, partition)
-        except KafkaException:
-            # An idle client never learns of a new leader epoch, and the broker refuses its old one for good.
-            self._probe.close()
-            self._probe = self._new_probe()
-            return self._edges(topic, partition)
-
-    def _new_probe(self) -> Consumer:
-        # Uncommitted, so that the end it reports lies past every transaction that may yet commit.
-        return consumer(self._settings, rules={"isolation.level": "read_uncommitted"})
-
-    def _edges(self, topic: str, partition: int) -> tuple[int, int]:
-        return self._offset(topic, partition, OFFSET_BEGINNING), self._offset(topic, partition, OFFSET_END)
-
-    def _offset(self, topic: str, partition: int, edge: int) -> int:
-        # Not get_watermark_offsets, whose wait has no deadline if the broker goes away under it.
-        where = TopicPartition(self._settings.topic(topic), partition, edge)
-        [found] = self._probe.offsets_for_times([where], _ANSWER_SECONDS)
-        if found.error is not None or found.offset < 0:
-            raise KafkaException(found.error or KafkaError(KafkaError._TIMED_OUT))
-        return found.offset
+        return self._probe.bounds(topic, partition)
 
     def read(self, topic: str, partition: int, start: int, end: int) -> Iterator[RawRecord]:
         """The records from `start` up to `end`. It waits for any open transaction before `end` to finish."""

@@ -2,8 +2,18 @@ import tracemalloc
 
 import pytest
 
-from ninethirty import InputError, read_records, replay, simulate, write_messages
+from ninethirty import (
+    ClassDefinition,
+    Clock,
+    InputError,
+    parse_time,
+    read_records,
+    replay,
+    simulate,
+    write_messages,
+)
 from ninethirty.formats import entries
+from ninethirty.market.limits import MIN_TIME
 from ninethirty.market.times import format_clock
 from ninethirty.stream.replay import Replay
 
@@ -30,6 +40,15 @@ def test_ties_go_by_topic_and_then_by_place(day):
     assert [getattr(record, "order_id", record.type) for record in records] == [
         *("clock", "close", "underlying_quote", "underlying_trade", "away_quote", "mm_quote", "b", "a")
     ]
+
+
+def test_the_listing_agents_marks_are_neither_late_nor_a_sign_of_a_wrong_date(tmp_path):
+    mark, bell = Clock(MIN_TIME), parse_time("2026-06-22T08:00")
+    records = [mark, ClassDefinition(bell, "XYZ"), mark, ClassDefinition(bell + 1, "ABC")]
+    write_messages(tmp_path / "inputs.jsonl", records)
+    run = Replay()
+
+    assert (list(run.events([tmp_path / "inputs.jsonl"])), run.engines[0].late) == ([], 0)
 
 
 def test_a_timer_fires_before_a_record_of_its_own_instant(day):

@@ -8,8 +8,9 @@ from typing import Final, final
 from ninethirty.errors import InputError
 from ninethirty.formats.schemas import MESSAGE_CLASSES
 from ninethirty.formats.topics import FIRST_MARKET_RANK, OPENING_EVENTS, rank_of, topics_of
-from ninethirty.market.limits import MAX_TIED_RECORDS
+from ninethirty.market.limits import MAX_TIED_RECORDS, MIN_TIME
 from ninethirty.market.messages import Message
+from ninethirty.market.records import Clock
 from ninethirty.market.times import DAY
 
 # A record this far ahead of those on both sides of it has a wrong time, and must not move the clock.
@@ -57,6 +58,8 @@ def break_ties(entries: Iterator[Entry]) -> Iterator[Entry]:
     for entry in chain(head, entries):
         ts = entry.record.ts
         if ts != current:
+            if ts == MIN_TIME and current and isinstance(entry.record, Clock):
+                continue  # the listing agent's mark of a rulebook, which is not late and moves nothing
             if ts < current and max(previous, ts) < current - leeway(min([each.rank for each in tied])):
                 for spike in tied:
                     spike.far_future = True

@@ -4,16 +4,16 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 
-from confluent_kafka import OFFSET_BEGINNING, OFFSET_END, KafkaError, KafkaException, TopicPartition
+from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
 from ninethirty.errors import InputError
 from ninethirty.formats.topics import LISTING_INPUTS
 from ninethirty_services.kafka_clients import consumer, look_up
 from ninethirty_services.listing.decider import Input
 from ninethirty_services.listing.terms import Terms, mark_in
+from ninethirty_services.offset_probe import OffsetProbe
 from ninethirty_services.settings import Settings
 
-_ANSWER_SECONDS = 5
 _STALLED_SECONDS = 30
 
 
@@ -22,20 +22,14 @@ class Backlog:
         self._settings = settings
         self._topic = settings.topic(LISTING_INPUTS)
         self._rules = {"group.id": settings.group("listing")}
-        self._probe = consumer(settings, rules=self._rules)
+        self._probe = OffsetProbe(settings, self._rules)
 
     def close(self) -> None:
         self._probe.close()
 
     def bounds(self) -> tuple[int, int]:
         """The first offset, and the one after the last that is committed."""
-        try:
-            return self._offset(OFFSET_BEGINNING), self._offset(OFFSET_END)
-        except KafkaException:
-            # A client that only asks for offsets may keep a leader epoch that a restarted broker refuses.
-            self._probe.close()
-            self._probe = consumer(self._settings, rules=self._rules)
-            raise
+        return self._probe.bounds(LISTING_INPUTS, 0)
 
     def first_terms(self, on_progress: Callable[[], None]) -> Terms | None:
         """Those of the first mark that can be read. It may lie behind years of history."""
@@ -82,10 +76,3 @@ class Backlog:
                     else:
                         raise KafkaException(error)
                 yield batch, start
-
-    def _offset(self, edge: int) -> int:
-        # Not get_watermark_offsets, whose wait has no deadline if the broker goes away under it.
-        [found] = self._probe.offsets_for_times([TopicPartition(self._topic, 0, edge)], _ANSWER_SECONDS)
-        if found.error is not None or found.offset < 0:
-            raise KafkaException(found.error or KafkaError(KafkaError._TIMED_OUT))
-        return found.offset

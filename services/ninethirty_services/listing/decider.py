@@ -71,6 +71,7 @@ class Decider:
         self._producer = producer(settings, _PRODUCER, {"on_delivery": self._delivered})
         look_up(self._producer, map(settings.topic, (topics.LISTING_EVENTS, topics.DEAD_LETTERS)))
         self._clock_sent = 0
+        self._proposed_at = -1
         self._wanted = Terms.of(rulebook, settings.future_limit())
         self.engine, self.offset = store.load(rulebook)
         terms = store.terms or first_terms()
@@ -96,8 +97,10 @@ class Decider:
     def propose_terms(self) -> bool:
         """Send a mark with this worker's terms, unless they are in force. Call it at the topic's end."""
         differ = self.terms != self._wanted
-        if differ:
+        # Behind a producer's open transaction the last mark is still unread, and another would add nothing.
+        if differ and self._proposed_at != self.offset:
             self._mark()
+            self._proposed_at = self.offset
         return differ
 
     def wind_clock(self, now: int) -> None:

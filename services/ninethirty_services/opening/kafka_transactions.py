@@ -75,7 +75,7 @@ class KafkaTransactions:
         self._open = True
 
     def send(self, topic: str, partition: int, key: bytes | None, value: bytes) -> None:
-        report = {"on_delivery": self._journalled} if topic == JOURNAL else {}
+        report = {"on_delivery": partial(_note_end, self._journal_ends)} if topic == JOURNAL else {}
         produce(self.start(), self._settings.topic(topic), partition, key, value, **report)
 
     def send_events(self, partition: int, events: list[Event]) -> None:
@@ -122,9 +122,10 @@ class KafkaTransactions:
                 self._started = None  # the next producer fences this one, whenever its call does return
         running.result()
 
-    def _journalled(self, error: KafkaError | None, message: Message) -> None:
-        if error is None:
-            self._journal_ends[message.partition() or 0] = (message.offset() or 0) + 1
+
+def _note_end(ends: dict[int, int], error: KafkaError | None, message: Message) -> None:
+    if error is None:
+        ends[message.partition() or 0] = (message.offset() or 0) + 1
 
 
 def _retrying(call: Callable[[], object]) -> None:

@@ -1,0 +1,38 @@
+"""Asking Kafka where a partition starts and ends."""
+
+from confluent_kafka import OFFSET_BEGINNING, OFFSET_END, KafkaError, KafkaException, TopicPartition
+
+from ninethirty_services.kafka_clients import Properties, consumer
+from ninethirty_services.settings import Settings
+
+_ANSWER_SECONDS = 10
+
+
+class OffsetProbe:
+    def __init__(self, settings: Settings, rules: Properties) -> None:
+        self._settings = settings
+        self._rules = rules
+        self._client = consumer(settings, rules=rules)
+
+    def close(self) -> None:
+        self._client.close()
+
+    def bounds(self, topic: str, partition: int) -> tuple[int, int]:
+        try:
+            return self._edges(topic, partition)
+        except KafkaException:
+            # An idle client never learns of a new leader epoch, and the broker refuses its old one for good.
+            self._client.close()
+            self._client = consumer(self._settings, rules=self._rules)
+            return self._edges(topic, partition)
+
+    def _edges(self, topic: str, partition: int) -> tuple[int, int]:
+        return self._offset(topic, partition, OFFSET_BEGINNING), self._offset(topic, partition, OFFSET_END)
+
+    def _offset(self, topic: str, partition: int, edge: int) -> int:
+        # Not get_watermark_offsets, whose wait has no deadline if the broker goes away under it.
+        where = TopicPartition(self._settings.topic(topic), partition, edge)
+        [found] = self._client.offsets_for_times([where], _ANSWER_SECONDS)
+        if found.error is not None or found.offset < 0:
+            raise KafkaException(found.error or KafkaError(KafkaError._TIMED_OUT))
+        return found.offset
