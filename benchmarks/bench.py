@@ -59,22 +59,14 @@ def rows_of(records: Iterable[Message]) -> Iterator[Row]:
 
 
 class Sender:
-    def __init__(self, site: Deployment, linger_ms: int = 20) -> None:
+    def __init__(self, site: Deployment) -> None:
         self._names = {topic: site.settings.topic(topic) for topic in OPENING_INPUTS}
-        self._producer = producer(site.settings, {"linger.ms": linger_ms, "delivery.report.only.error": True})
+        self._producer = producer(site.settings, {"linger.ms": 20, "delivery.report.only.error": True})
         look_up(self._producer, self._names.values())
 
-    def send(self, rows: Iterable[Row]) -> None:
-        # Spelt out, because the load shares its processor with what is being measured.
-        at_once, names = self._producer.produce, self._names
-        for topic, partition, key, value in rows:
-            try:
-                at_once(names[topic], value, key, partition)
-            except BufferError:
-                produce(self._producer, names[topic], partition, key, value)
-
     def send_all(self, rows: Iterable[Row]) -> None:
-        self.send(rows)
+        for topic, partition, key, value in rows:
+            produce(self._producer, self._names[topic], partition, key, value)
         if self._producer.flush(120):
             raise RuntimeError("Kafka did not take every record")
 

@@ -1,7 +1,7 @@
 """From a deciding quote to its committed event, while the morning streams at a third of top load.
 
-The probes are extra series that wait for their PLMM's quote. Each such quote is timed from `produce` to a
-read_committed consumer in another process.
+The probes are extra series that wait for their PLMM's quote. Each such quote is timed from when it is due
+to be sent to a read_committed consumer in another process.
 """
 
 import gc
@@ -12,14 +12,16 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from datetime import date
+from math import ceil
 from statistics import quantiles
 
 from confluent_kafka import TopicPartition
 
-from benchmarks.bench import PARTITIONS, Bench, Row, Sender, rows_of, start_agent, timed_backlog
+from benchmarks.bench import PARTITIONS, Bench, Row, rows_of, start_agent, timed_backlog
 from benchmarks.dense_market import OPEN
 from benchmarks.echo import PROBE, echo
 from benchmarks.figures import RUNS, Bar, Figure, shown
+from benchmarks.wire import Batches, batches_of, broker_socket, request
 from harness.deployment import Deployment
 from ninethirty import (
     ClassDefinition,
@@ -40,30 +42,30 @@ from ninethirty_services.settings import Settings
 
 _PROBES = 2_000
 _SECONDS = 8
-_SLICE = 100  # records sent between looks at the clock
+_REQUESTS_A_SECOND = 500  # as from a producer that lingers for 2 ms
 _BEGINS = OPEN + SECOND
 _SYMBOL = re.compile(rb"Z[0-9]{6}C[0-9]{8}")
 _SPAWN = multiprocessing.get_context("spawn")
 
-Slice = tuple[list[Row], bytes | None]  # rows, and the series of the probe that ends them
+Slice = tuple[Batches, list[bytes]]  # what one request holds, and the series of its probes
 
 
 def measure(bench: Bench, top_load: float) -> list[Bar]:
     rate = top_load / 3
-    before, slices = _script(bench, round(rate * _SECONDS))
+    before, slices = _script(bench, rate)
     samples: dict[str, list[list[float]]] = {"ninethirty": [], "a bare transactional echo": []}
     for _ in range(RUNS):
         with bench.site() as site:
             timed_backlog(site, start_agent(site).ready(), before)
             site.wait_until_stored()
-            samples["ninethirty"].append(_latencies(site, slices, rate))
+            samples["ninethirty"].append(_latencies(site, slices))
         with bench.site() as site:
             ready = _SPAWN.Event()
             peer = _SPAWN.Process(target=echo, args=(site.settings, PARTITIONS, ready), daemon=True)
             peer.start()
             try:
                 ready.wait(60)
-                samples["a bare transactional echo"].append(_latencies(site, slices, rate))
+                samples["a bare transactional echo"].append(_latencies(site, slices))
             finally:
                 peer.kill()
     shown(Figure("the load", "records/s", [rate]))
@@ -74,14 +76,14 @@ def measure(bench: Bench, top_load: float) -> list[Bar]:
     return [Bar("p99 latency against the echo", worst[0] / worst[1], 3, 1.5, at_most=True)]
 
 
-def _script(bench: Bench, length: int) -> tuple[list[Row], list[Slice]]:
-    """What is applied beforehand, and the next `length` records with the probes spread through them."""
+def _script(bench: Bench, rate: float) -> tuple[list[Row], list[Slice]]:
+    """What is applied beforehand, and the load, with the probes spread through it."""
     series = [format_symbol("Z", date(2026, 7, 17), "C", (1 + number) * DOLLAR) for number in range(_PROBES)]
     classes = [f"{PROBE.decode()}{number % 64}" for number in range(_PROBES)]
     names = sorted(set(classes))
     morning = list(read_records(bench.morning))
     bell, begins = (bisect_left(morning, ts, key=lambda record: record.ts) for ts in (OPEN, _BEGINS))
-    between = min(length, len(morning) - begins) // _PROBES
+    between = min(round(rate * _SECONDS), len(morning) - begins) // _PROBES
 
     def records() -> Iterator[Message]:
         yield from morning[:bell]
@@ -100,37 +102,31 @@ def _script(bench: Bench, length: int) -> tuple[list[Row], list[Slice]]:
     rows = list(rows_of(records()))
     start = 1 + max(index for index, row in enumerate(rows) if row[2] is None)
     slices: list[Slice] = []
-    pending: list[Row] = []
-    for row in rows[start:]:
-        pending.append(row)
-        probe = _SYMBOL.search(row[3]) if (row[2] or b"").startswith(PROBE) else None
-        if probe or len(pending) == _SLICE:
-            slices.append((pending, probe[0] if probe else None))
-            pending = []
+    size = ceil(rate / _REQUESTS_A_SECOND)
+    for first in range(start, len(rows), size):
+        part = rows[first : first + size]
+        probes = [_SYMBOL.findall(value)[0] for _, _, key, value in part if (key or b"").startswith(PROBE)]
+        slices.append((batches_of(part), probes))
     gc.freeze()  # or a collection in the sender would count as latency
     return rows[:start], slices
 
 
-def _latencies(site: Deployment, slices: list[Slice], rate: float) -> list[float]:
-    sender, sent_at = Sender(site, linger_ms=2), {}
-    with ProcessPoolExecutor(1, _SPAWN) as observer:
+def _latencies(site: Deployment, slices: list[Slice]) -> list[float]:
+    requests, due_at = [(request(site.settings, batches), probes) for batches, probes in slices], {}
+    with ProcessPoolExecutor(1, _SPAWN) as observer, broker_socket(site.settings) as broker:
         ends = [site.log.bounds(OPENING_EVENTS, number)[1] for number in range(PARTITIONS)]
         observer.submit(_observe, site.settings, []).result()  # returns once the process is up
         arrivals = observer.submit(_observe, site.settings, ends)
         time.sleep(2)  # for its connections
-        started, sent = time.monotonic(), 0
-        for rows, probe in slices:
-            time.sleep(max(started + sent / rate - time.monotonic(), 0))
-            sender.send(rows)
-            sent += len(rows)
-            if probe is not None:
-                sent_at[probe] = time.monotonic()
-        achieved = sent / (time.monotonic() - started)
-        sender.send_all([])
+        started = time.monotonic()
+        for number, (data, probes) in enumerate(requests):
+            # A load that falls behind counts against the latency, so it can never flatter it.
+            due = started + number / _REQUESTS_A_SECOND
+            time.sleep(max(due - time.monotonic(), 0))
+            broker.sendall(data)
+            due_at |= dict.fromkeys(probes, due)
         seen_at = arrivals.result(120)
-    if achieved < 0.95 * rate:
-        raise RuntimeError(f"the load reached only {achieved:,.0f} of {rate:,.0f} records a second")
-    return [1000 * (seen_at[probe] - at) for probe, at in sent_at.items()]
+    return [1000 * (seen_at[probe] - due) for probe, due in due_at.items()]
 
 
 def _observe(settings: Settings, ends: list[int]) -> dict[bytes, float]:

@@ -1,0 +1,53 @@
+"""A load that is encoded beforehand, and only written to the broker's socket while latency is measured.
+
+A producer would take most of a core for it, from the very program being measured, and still fall behind.
+"""
+
+import socket
+import struct
+from collections import defaultdict
+
+from aiokafka.record.default_records import DefaultRecordBatchBuilder
+
+from benchmarks.bench import Row
+from ninethirty_services.kafka_clients import connect
+from ninethirty_services.settings import Settings
+
+# Produce, version 7: no client id, transaction or acknowledgement. The broker hangs up if it refuses one.
+_HEAD = struct.pack(">hhihhhi", 0, 7, 0, -1, -1, 0, 30_000)
+
+Batches = dict[str, dict[int, bytes]]  # by topic and partition
+
+
+def batches_of(rows: list[Row]) -> Batches:
+    builders: dict[str, dict[int, DefaultRecordBatchBuilder]] = defaultdict(dict)
+    counts: dict[tuple[str, int], int] = defaultdict(int)
+    for topic, partition, key, value in rows:
+        if partition not in builders[topic]:
+            builders[topic][partition] = DefaultRecordBatchBuilder(2, 0, 0, -1, -1, -1, 1 << 20)
+        if builders[topic][partition].append(counts[topic, partition], None, key, value, []) is None:
+            raise RuntimeError("the rows do not fit one batch")
+        counts[topic, partition] += 1
+    return {
+        topic: {partition: bytes(builder.build()) for partition, builder in held.items()}
+        for topic, held in builders.items()
+    }
+
+
+def request(settings: Settings, batches: Batches) -> bytes:
+    parts = [_HEAD, struct.pack(">i", len(batches))]
+    for topic, held in batches.items():
+        name = settings.topic(topic).encode()
+        parts += [struct.pack(">h", len(name)), name, struct.pack(">i", len(held))]
+        for partition, batch in held.items():
+            parts += [struct.pack(">ii", partition, len(batch)), batch]
+    return struct.pack(">i", sum(map(len, parts))) + b"".join(parts)
+
+
+def broker_socket(settings: Settings) -> socket.socket:
+    brokers = list(connect(settings)[0].list_topics(timeout=10).brokers.values())
+    if len(brokers) != 1:
+        raise RuntimeError(f"latency is measured on one broker, and this cluster has {len(brokers)}")
+    connection = socket.create_connection((brokers[0].host, brokers[0].port))
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return connection
