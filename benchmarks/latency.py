@@ -42,6 +42,7 @@ from ninethirty_services.settings import Settings
 
 _PROBES = 2_000
 _SECONDS = 8
+_WARM_UPS = 2  # the broker's JIT compiler takes up to a core during each side's first runs
 _REQUESTS_A_SECOND = 500  # as from a producer that lingers for 2 ms
 _BEGINS = OPEN + SECOND
 _SYMBOL = re.compile(rb"Z[0-9]{6}C[0-9]{8}")
@@ -54,7 +55,7 @@ def measure(bench: Bench, top_load: float) -> list[Bar]:
     rate = top_load / 3
     before, slices = _script(bench, rate)
     samples: dict[str, list[list[float]]] = {"ninethirty": [], "a bare transactional echo": []}
-    for _ in range(RUNS):
+    for turn in range(-_WARM_UPS, RUNS):
         with bench.site() as site:
             timed_backlog(site, start_agent(site).ready(), before)
             site.wait_until_stored()
@@ -68,6 +69,9 @@ def measure(bench: Bench, top_load: float) -> list[Bar]:
                 samples["a bare transactional echo"].append(_latencies(site, slices))
             finally:
                 peer.kill()
+        ours, echoed = (quantiles(runs[-1], n=100)[98] for runs in samples.values())
+        print(f"  {'warm-up' if turn < 0 else 'run'}: p99 {ours:,.0f} ms against {echoed:,.0f}", flush=True)
+    samples = {name: runs[_WARM_UPS:] for name, runs in samples.items()}
     shown(Figure("the load", "records/s", [rate]))
     worst = []
     for name, runs in samples.items():
