@@ -11,6 +11,7 @@ import time
 from bisect import bisect_left
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
 from datetime import date
 from math import ceil
 from statistics import quantiles
@@ -21,7 +22,7 @@ from benchmarks.bench import PARTITIONS, Bench, Row, rows_of, start_agent, timed
 from benchmarks.dense_market import OPEN
 from benchmarks.echo import PROBE, echo
 from benchmarks.figures import RUNS, Bar, Figure, shown
-from benchmarks.wire import Batches, batches_of, broker_socket, request
+from benchmarks.wire import Batches, batches_of, broker_socket, requests
 from harness.deployment import Deployment
 from ninethirty import (
     ClassDefinition,
@@ -43,12 +44,12 @@ from ninethirty_services.settings import Settings
 _PROBES = 2_000
 _SECONDS = 8
 _WARM_UPS = 2  # the broker's JIT compiler takes up to a core during each side's first runs
-_REQUESTS_A_SECOND = 500  # as from a producer that lingers for 2 ms
+_TICKS_A_SECOND = 500  # as from a producer that lingers for 2 ms
 _BEGINS = OPEN + SECOND
 _SYMBOL = re.compile(rb"Z[0-9]{6}C[0-9]{8}")
 _SPAWN = multiprocessing.get_context("spawn")
 
-Slice = tuple[Batches, list[bytes]]  # what one request holds, and the series of its probes
+Slice = tuple[Batches, list[bytes]]  # what one tick sends, and the series of its probes
 
 
 def measure(bench: Bench, top_load: float) -> list[Bar]:
@@ -106,7 +107,7 @@ def _script(bench: Bench, rate: float) -> tuple[list[Row], list[Slice]]:
     rows = list(rows_of(records()))
     start = 1 + max(index for index, row in enumerate(rows) if row[2] is None)
     slices: list[Slice] = []
-    size = ceil(rate / _REQUESTS_A_SECOND)
+    size = ceil(rate / _TICKS_A_SECOND)
     for first in range(start, len(rows), size):
         part = rows[first : first + size]
         probes = [_SYMBOL.findall(value)[0] for _, _, key, value in part if (key or b"").startswith(PROBE)]
@@ -116,18 +117,21 @@ def _script(bench: Bench, rate: float) -> tuple[list[Row], list[Slice]]:
 
 
 def _latencies(site: Deployment, slices: list[Slice]) -> list[float]:
-    requests, due_at = [(request(site.settings, batches), probes) for batches, probes in slices], {}
-    with ProcessPoolExecutor(1, _SPAWN) as observer, broker_socket(site.settings) as broker:
+    ticks, due_at = [(requests(site.settings, batches), probes) for batches, probes in slices], {}
+    with ProcessPoolExecutor(1, _SPAWN) as observer, ExitStack() as stack:
+        # A broker serves a connection one request at a time, so one alone would queue the whole load.
+        brokers = [stack.enter_context(broker_socket(site.settings)) for _ in range(PARTITIONS)]
         ends = [site.log.bounds(OPENING_EVENTS, number)[1] for number in range(PARTITIONS)]
         observer.submit(_observe, site.settings, []).result()  # returns once the process is up
         arrivals = observer.submit(_observe, site.settings, ends)
         time.sleep(2)  # for its connections
         started = time.monotonic()
-        for number, (data, probes) in enumerate(requests):
+        for number, (by_partition, probes) in enumerate(ticks):
             # A load that falls behind counts against the latency, so it can never flatter it.
-            due = started + number / _REQUESTS_A_SECOND
+            due = started + number / _TICKS_A_SECOND
             time.sleep(max(due - time.monotonic(), 0))
-            broker.sendall(data)
+            for partition, data in by_partition.items():
+                brokers[partition].sendall(data)
             due_at |= dict.fromkeys(probes, due)
         seen_at = arrivals.result(120)
     return [1000 * (seen_at[probe] - due) for probe, due in due_at.items()]

@@ -34,14 +34,18 @@ def batches_of(rows: list[Row]) -> Batches:
     }
 
 
-def request(settings: Settings, batches: Batches) -> bytes:
-    parts = [_HEAD, struct.pack(">i", len(batches))]
+def requests(settings: Settings, batches: Batches) -> dict[int, bytes]:
+    """One for each partition."""
+    topics: dict[int, list[bytes]] = defaultdict(list)
     for topic, held in batches.items():
         name = settings.topic(topic).encode()
-        parts += [struct.pack(">h", len(name)), name, struct.pack(">i", len(held))]
         for partition, batch in held.items():
-            parts += [struct.pack(">ii", partition, len(batch)), batch]
-    return struct.pack(">i", sum(map(len, parts))) + b"".join(parts)
+            head = struct.pack(f">h{len(name)}siii", len(name), name, 1, partition, len(batch))
+            topics[partition].append(head + batch)
+    bodies = {
+        number: _HEAD + struct.pack(">i", len(each)) + b"".join(each) for number, each in topics.items()
+    }
+    return {number: struct.pack(">i", len(body)) + body for number, body in bodies.items()}
 
 
 def broker_socket(settings: Settings) -> socket.socket:
