@@ -1,5 +1,6 @@
-"""Reading what was typed on the command line, so that an error names the argument at fault."""
+"""A command's arguments: declaring them, and reading them so that an error names the one at fault."""
 
+import inspect
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -17,3 +18,9 @@ def option(name: str, text: str, parse: Callable[[str], Value]) -> Value:
 
 def optional(name: str, text: str | None, parse: Callable[[str], Value]) -> Value | None:
     return None if text is None else option(name, text, parse)
+
+
+def declare(command: Callable[..., None], parameters: list[inspect.Parameter]) -> None:
+    """Tell typer what a wrapped command takes. It reads both the signature and the annotations."""
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {each.name: each.annotation for each in parameters}

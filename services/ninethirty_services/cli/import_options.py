@@ -15,7 +15,7 @@ from ninethirty.market.calendar import TradingCalendar
 from ninethirty.market.messages import Record
 from ninethirty.market.times import new_york_date
 from ninethirty.rulebooks import DEFAULT_RULEBOOK, load_rulebook
-from ninethirty_services.cli.arguments import optional
+from ninethirty_services.cli.arguments import declare, optional
 from ninethirty_services.cli.console import OutOption, RulebookOption, say
 
 Files = Annotated[list[str], typer.Argument(metavar="FILE", help="CSV files (- is stdin).")]
@@ -69,8 +69,7 @@ def with_tables(read: Callable[..., Sequence[Record]]) -> Callable[..., None]:
     *shared, _ = inspect.signature(run).parameters.values()
     _, *further = inspect.signature(read).parameters.values()
     functools.update_wrapper(run, read)
-    run.__signature__ = inspect.Signature(shared + further)  # type: ignore[attr-defined]
-    run.__annotations__ = {each.name: each.annotation for each in shared + further}
+    declare(run, shared + further)
     return run
 
 

@@ -9,6 +9,7 @@ import typer
 from confluent_kafka import KafkaException
 
 from ninethirty.errors import InputError
+from ninethirty_services.cli.arguments import declare
 from ninethirty_services.settings import Settings, kafka_properties, load_settings
 
 KAFKA = ("brokers", "prefix", "kafka", "schema_registry")
@@ -40,8 +41,7 @@ def with_settings(*names: str) -> Callable[[Command], Command]:
 
         own = [each for each in inspect.signature(command).parameters.values() if each.name != "settings"]
         added = [_flag("config", "A TOML file of settings."), *(_setting(name) for name in names)]
-        run.__signature__ = inspect.Signature(own + added)  # type: ignore[attr-defined]
-        run.__annotations__ = {each.name: each.annotation for each in own + added}
+        declare(run, own + added)
         return run
 
     return decorate
