@@ -28,7 +28,7 @@ _BID_SIZE: Final = 2
 _ASK_SIZE: Final = 3
 _SEQUENCE: Final = 4
 _COLUMNS: Final = 5
-_SPARE_ROWS: Final = 2  # an array that doubled as it grew would be a third empty
+_SPARE_ROWS: Final = 2  # left to grow by itself, an array would hold more spare room
 
 
 @final
@@ -44,7 +44,7 @@ class QuoteTable:
         for quoter in self.quoters:
             if quoter.is_maker == is_maker and quoter.owner == owner and quoter.quote_id == quote_id:
                 return row
-            row += 1  # noqa: SIM113 (enumerate is not compiled for a vec)
+            row += 1  # noqa: SIM113 (a row is a machine word)
         return NO_ROW
 
     def add(self, quoter: Quoter) -> i64:

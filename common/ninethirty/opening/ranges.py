@@ -30,7 +30,7 @@ class ExpandedQuoteRange:
         valid_away = len(self.valid_aways(series)) > 0
         if bid > ask and valid_away:
             return PriceRange(ask - amount, bid + amount, "503(f)(2)(i)(A)2")
-        if bid > ask and not series.quotes.aways():
+        if bid > ask and not series.quotes.count(is_maker=False):
             return PriceRange(ask - amount, bid + amount, "503(f)(2)(i)(B)3")
         return self.widened(bid, ask, valid_away)
 
@@ -57,7 +57,7 @@ class ValidWidthRange(ExpandedQuoteRange):
         bid, ask = _best(makers + aways)
         if bid > ask and aways and market.away_bid <= market.away_ask:
             return PriceRange(market.away_bid, market.away_ask, "503(f)(2)(i)(A)2")
-        if bid > ask and not series.quotes.aways():
+        if bid > ask and not series.quotes.count(is_maker=False):
             lowest_bid = min([pair[0] for pair in makers])
             highest_ask = max([pair[1] for pair in makers])
             return PriceRange(lowest_bid, highest_ask, "503(f)(2)(i)(B)3")
