@@ -1,6 +1,11 @@
+import os
+
 import pytest
 
+from harness import Unavailable
 from harness.deployment import Deployment
+from harness.kafka import LocalKafka
+from harness.redis import LocalRedis
 from tests.live.mornings import Morning, simulated
 
 
@@ -13,3 +18,13 @@ def site(kafka, redis_server, tmp_path):
 @pytest.fixture(scope="session")
 def morning(tmp_path_factory):
     return Morning(tmp_path_factory.mktemp("morning") / "morning.avro", simulated(series=600, classes=12))
+
+
+@pytest.fixture
+def own_servers():
+    """Other tests' servers must not be made to fail."""
+    try:
+        with LocalKafka(heap="512m") as kafka, LocalRedis() as redis:
+            yield kafka, redis
+    except Unavailable as reason:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(str(reason))

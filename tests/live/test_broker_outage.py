@@ -3,7 +3,6 @@
 import pytest
 
 from harness.deployment import DROPPED_WORK, Deployment
-from harness.kafka import LocalKafka
 from ninethirty.formats.topics import JOURNAL, ORDERS
 from ninethirty_services.kafka_clients import producer
 from tests.live.mornings import EVENT_CLOCK, publish_in_parts, simulated
@@ -14,10 +13,10 @@ pytestmark = pytest.mark.live
 LOSES_THE_COORDINATOR = ["-X", "metadata.recovery.strategy=rebootstrap"]
 
 
-def test_idle_workers_go_on_after_the_broker_is_killed(redis_server, morning, tmp_path):
+def test_idle_workers_go_on_after_the_broker_is_killed(own_servers, morning, tmp_path):
+    broker, redis_server = own_servers
     records = simulated(series=600, classes=12)
     with (
-        LocalKafka() as broker,
         Deployment(broker.bootstrap, redis_server.url, tmp_path) as usual,
         Deployment(broker.bootstrap, redis_server.url, tmp_path) as hanging,
     ):

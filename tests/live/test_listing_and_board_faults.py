@@ -1,29 +1,15 @@
 """The two Faust services, left to themselves while their servers fail."""
 
 import json
-import os
 
 import pytest
 
-from harness import Unavailable
 from harness.deployment import Deployment, wait_for
-from harness.kafka import LocalKafka
-from harness.redis import LocalRedis
 from ninethirty.formats.json_messages import JsonReader
 from ninethirty.formats.topics import LISTING_EVENTS, LISTING_INPUTS
 from ninethirty_services.publishing import Publisher
 
 pytestmark = pytest.mark.live
-
-
-@pytest.fixture
-def own_servers():
-    """Other tests' servers must not be made to fail."""
-    try:
-        with LocalKafka(heap="512m") as kafka, LocalRedis() as redis:
-            yield kafka, redis
-    except Unavailable as reason:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(str(reason))
 
 
 def test_both_go_on_and_lose_nothing(own_servers, tmp_path):
