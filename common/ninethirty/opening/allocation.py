@@ -9,6 +9,8 @@ class Allocation:
     """MIAX: Priority Customers in time order, then priority quotes pro rata, then the rest pro rata."""
 
     def fills(self, level: Level, contracts: int) -> list[Fill]:
+        if contracts >= level.size:
+            return _in_order(level.by_priority(), contracts)
         fills: list[Fill] = []
         for priority in [PRIORITY_CUSTOMER, PRIORITY_QUOTE, PROFESSIONAL]:
             group = [
@@ -23,8 +25,8 @@ class Allocation:
         return fills
 
     def ranked(self, level: Level) -> list[Interest]:
-        """In order of priority. The sort is stable, so time breaks ties."""
-        return sorted(level.interests, key=lambda interest: interest.priority)
+        """In order of priority."""
+        return level.by_priority()
 
 
 class PriceTime(Allocation):

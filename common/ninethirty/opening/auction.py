@@ -7,7 +7,7 @@ from typing import final
 
 from ninethirty.opening.allocation import Fill
 from ninethirty.opening.book import Book, BookSide, Interest, Level, level_at, size_of
-from ninethirty.opening.orders import BUY, SELL, market_limit
+from ninethirty.opening.orders import BUY, SELL, market_limit, reaches
 from ninethirty.opening.quotes import NO_ASK, NO_BID, Market, Quote, live_ask, live_bid
 from ninethirty.opening.rules import Rules
 from ninethirty.opening.state import Series
@@ -35,6 +35,8 @@ class Auction:
         self.trades: list[tuple[Interest, Interest, int]] = []
         self.cancels: list[tuple[Interest, int, str]] = []
         self.satisfied = True  # no marketable size was left over
+        self.dearest_route = NO_BID  # the most that a routed buyer paid
+        self.cheapest_route = NO_ASK  # the least that a routed seller got
         self._series = series
         self._rules = rules
         self._aways = series.quotes.aways()
@@ -42,25 +44,21 @@ class Auction:
     def market(self) -> Market:
         """The Composite Market that the opening began on, and the ABBO that routes have left standing."""
         market = self._series.market()
-        market.away_bid = max([NO_BID] + [quote.bid for quote in self._aways])
-        market.away_ask = min([NO_ASK] + [quote.ask for quote in self._aways])
+        market.away_bid, market.away_ask = NO_BID, NO_ASK
+        for quote in self._aways:
+            market.away_bid, market.away_ask = (
+                max(market.away_bid, quote.bid),
+                min(market.away_ask, quote.ask),
+            )
         return market
 
     def executed(self) -> int:
         return self.volume + sum([route.size for route in self.routes])
 
-    def dearest_route(self) -> int:
-        """The most that a routed buyer paid."""
-        return max([NO_BID] + [route.price for route in self.routes if route.interest.side == BUY])
-
-    def cheapest_route(self) -> int:
-        """The least that a routed seller got."""
-        return min([NO_ASK] + [route.price for route in self.routes if route.interest.side == SELL])
-
     def passes_over_the_book(self) -> bool:
         """Whether an order was routed although a better price is left on the exchange."""
         book = self.book
-        return bool(book.sells.through(self.dearest_route()) or book.buys.through(self.cheapest_route()))
+        return bool(book.sells.through(self.dearest_route) or book.buys.through(self.cheapest_route))
 
     def trade(self, price: int, reason: str) -> None:
         buys, sells = self.book.buys.reaching(price), self.book.sells.reaching(price)
@@ -74,23 +72,33 @@ class Auction:
         self._route(self.book.on(side).levels, side, worst)
 
     def _route(self, levels: list[Level], side: int, worst: int) -> None:
-        offers = [quote for quote in self._aways if side * _away_price(quote, side) <= side * worst]
-        offers = [quote for quote in offers if _away_size(quote, side)]
-        offers.sort(key=lambda quote: (side * _away_price(quote, side), quote.owner))
+        offers = [
+            quote
+            for quote in self._aways
+            if _away_size(quote, side) and reaches(worst, side, _away_price(quote, side))
+        ]
+        if len(offers) > 1:
+            _sort_best_first(offers, side)
         for level in levels:
-            if not offers or side * _away_price(offers[0], side) > side * level.limit:
+            if not offers or not reaches(level.limit, side, _away_price(offers[0], side)):
                 return
-            # Priority Customers first, as on the exchange. The sort is stable, so time breaks ties.
-            for interest in sorted(level.interests, key=lambda interest: interest.priority):
+            for interest in level.by_priority():
                 while offers and interest.routable and interest.size:
                     price = _away_price(offers[0], side)
-                    if side * price > side * interest.limit:
+                    if not reaches(interest.limit, side, price):
                         return
                     size = min(interest.size, _away_size(offers[0], side))
-                    self.routes.append(Routing(interest, offers[0].owner, price, size, self.volume == 0))
+                    self._add_route(Routing(interest, offers[0].owner, price, size, self.volume == 0))
                     level.take(interest, size)
                     if _take_away(offers[0], side, size) == 0:
                         offers.pop(0)
+
+    def _add_route(self, route: Routing) -> None:
+        self.routes.append(route)
+        if route.interest.side == BUY:
+            self.dearest_route = max(self.dearest_route, route.price)
+        else:
+            self.cheapest_route = min(self.cheapest_route, route.price)
 
     def protect_away_markets(self, market: Market) -> None:
         """503(f)(1): cancel non-routable orders that cross the ABBO, and route the routable ones."""
@@ -160,6 +168,10 @@ class Auction:
                 self.trades.append((buyer, seller, size))
                 wanted -= size
                 offered -= size
+
+
+def _sort_best_first(offers: list[Quote], side: int) -> None:
+    offers.sort(key=lambda quote: (side * _away_price(quote, side), quote.owner))
 
 
 def _away_price(quote: Quote, side: int) -> int:

@@ -1,9 +1,10 @@
 """A working copy of everything on the exchange in one series, by side and price level."""
 
+from operator import attrgetter
 from typing import Final, final
 
 from ninethirty.market.ticks import Ticks
-from ninethirty.opening.orders import AOC, BUY, OPG, SELL, QueuedOrder, market_limit
+from ninethirty.opening.orders import AOC, BUY, OPG, SELL, QueuedOrder, market_limit, reaches
 from ninethirty.opening.quote_table import QuoteTable
 from ninethirty.opening.quotes import NO_ASK, NO_BID, Quote
 from ninethirty.opening.state import Series
@@ -12,6 +13,8 @@ from ninethirty.opening.state import Series
 PRIORITY_CUSTOMER: Final = 0
 PRIORITY_QUOTE: Final = 1
 PROFESSIONAL: Final = 2
+
+_SEQUENCE: Final = attrgetter("sequence")
 
 
 @final
@@ -55,8 +58,16 @@ class Level:
             self._interests = _order_interests(self.orders, self.limit) + quotes
             self.orders = []
             if quotes:
-                self._interests.sort(key=lambda interest: interest.sequence)
+                self._interests.sort(key=_SEQUENCE)
         return self._interests
+
+    def by_priority(self) -> list[Interest]:
+        """Priority Customers first, then priority quotes, then the rest. Time breaks ties."""
+        interests = self.interests
+        if len(interests) < 2:
+            return interests
+        ranks = (PRIORITY_CUSTOMER, PRIORITY_QUOTE, PROFESSIONAL)
+        return [interest for rank in ranks for interest in interests if interest.priority == rank]
 
     def take(self, interest: Interest, size: int) -> None:
         interest.size -= size
@@ -67,11 +78,19 @@ class Level:
 class BookSide:
     def __init__(self, side: int, by_limit: dict[int, Level]) -> None:
         self.side = side
-        self.levels = [by_limit[limit] for limit in sorted(by_limit, reverse=side == BUY)]  # best first
+        self.levels = [by_limit[limit] for limit in sorted(by_limit)]
+        if side == BUY:
+            self.levels.reverse()  # the best comes first
 
     def reaching(self, price: int) -> list[Level]:
         """The levels that would trade at `price`."""
-        return [level for level in self.levels if level.size and self.side * level.limit >= self.side * price]
+        levels = []
+        for level in self.levels:
+            if not reaches(level.limit, self.side, price):
+                break
+            if level.size:
+                levels.append(level)
+        return levels
 
     def through(self, price: int) -> list[Level]:
         """Market orders, and the levels priced better than `price`."""
@@ -99,10 +118,8 @@ class Book:
         buys: dict[int, Level] = {}
         sells: dict[int, Level] = {}
         self._quotes = series.quotes.makers()
-        self.quoted = sorted(
-            _quote_interests(self._quotes, series.quotes, valid_width, by_maker),
-            key=lambda interest: interest.sequence,
-        )
+        self._quotes.sort(key=_SEQUENCE)
+        self.quoted = _quote_interests(self._quotes, series.quotes, valid_width, by_maker)
         for interest in self.quoted:
             level_at(buys if interest.side == BUY else sells, interest.limit).add(interest)
         if series.orders is not None:
@@ -146,7 +163,7 @@ def _order_interests(orders: list[QueuedOrder], limit: int) -> list[Interest]:
     """In order of entry, with sequences that never fall, so that sorting in the quotes keeps that order."""
     interests = []
     sequence = 0
-    for order in sorted(orders, key=lambda order: order.entered_at):
+    for order in _as_entered(orders):
         sequence = max(sequence, order.sequence)
         priority = PRIORITY_CUSTOMER if order.capacity == "priority_customer" else PROFESSIONAL
         interest = Interest(order.order_id, order.side, limit, order.size, sequence, priority)
@@ -158,24 +175,30 @@ def _order_interests(orders: list[QueuedOrder], limit: int) -> list[Interest]:
     return interests
 
 
+def _as_entered(orders: list[QueuedOrder]) -> list[QueuedOrder]:
+    # Only an order that the matching engine gave back can be out of place.
+    for index in range(1, len(orders)):
+        if orders[index].entered_at < orders[index - 1].entered_at:
+            return sorted(orders, key=attrgetter("entered_at"))
+    return orders
+
+
 def _quote_interests(
     quotes: list[Quote], table: QuoteTable, valid_width: int, by_maker: bool
 ) -> list[Interest]:
     interests = []
     for quote in quotes:
         bid, ask = table.market_of(quote.owner) if by_maker else (quote.bid, quote.ask)
-        priority = bid != NO_BID and ask - bid <= valid_width
-        for side, limit, size in [(BUY, quote.bid, quote.bid_size), (SELL, quote.ask, quote.ask_size)]:
-            if size:
-                interest = Interest(
-                    quote.owner,
-                    side,
-                    limit,
-                    size,
-                    quote.sequence,
-                    PRIORITY_QUOTE if priority else PROFESSIONAL,
-                )
-                interest.opening_only = quote.quoter.opening_only
-                interest.quote = quote
-                interests.append(interest)
+        priority = PRIORITY_QUOTE if bid != NO_BID and ask - bid <= valid_width else PROFESSIONAL
+        if quote.bid_size:
+            interests.append(_side_of(quote, BUY, quote.bid, quote.bid_size, priority))
+        if quote.ask_size:
+            interests.append(_side_of(quote, SELL, quote.ask, quote.ask_size, priority))
     return interests
+
+
+def _side_of(quote: Quote, side: int, limit: int, size: int, priority: int) -> Interest:
+    interest = Interest(quote.owner, side, limit, size, quote.sequence, priority)
+    interest.opening_only = quote.quoter.opening_only
+    interest.quote = quote
+    return interest

@@ -119,8 +119,8 @@ def _open_toward(
 def _trade(auction: Auction, series: Series, rules: Rules, limits: PriceRange, target: int) -> None:
     """Inside the range, through no away size that still stands, and at no better price than a route got."""
     market = auction.market()
-    low = max(max(limits.low, market.away_bid), auction.dearest_route())
-    high = min(min(limits.high, market.away_ask), auction.cheapest_route())
+    low = max(max(limits.low, market.away_bid), auction.dearest_route)
+    high = min(min(limits.high, market.away_ask), auction.cheapest_route)
     found = rules.pricing.discover(auction.book, low, high, series.option_class.ticks, market)
     if found is not None:
         fewest = found.steps[1]

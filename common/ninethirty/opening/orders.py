@@ -6,7 +6,7 @@ from ninethirty.market.reports import Indication
 from ninethirty.market.times import NEVER
 from ninethirty.opening.quotes import NO_ASK, NO_BID
 
-# A side is a sign, so that one comparison serves both: side * limit is how far an order will go.
+# A side is a sign, so that `price + side` is one step the way that it pushes the price.
 BUY: Final = 1
 SELL: Final = -1
 
@@ -22,6 +22,11 @@ AOC: Final = "aoc"
 
 def side_name(side: int) -> str:
     return "buy" if side == BUY else "sell"
+
+
+def reaches(limit: int, side: int, price: int) -> bool:
+    """Whether an order with this limit would trade at `price`."""
+    return limit >= price if side == BUY else limit <= price
 
 
 def market_limit(side: int) -> int:

@@ -6,9 +6,11 @@ markets, and the ticks next to them are tried: the cost follows the book, not th
 
 from typing import final
 
+from librt.vecs import append, vec
+from mypy_extensions import i64
+
 from ninethirty.market.ticks import Ticks
-from ninethirty.opening.book import Book, BookSide
-from ninethirty.opening.orders import BUY
+from ninethirty.opening.book import Book, Level, size_of
 from ninethirty.opening.quotes import Market
 
 
@@ -61,13 +63,8 @@ class Pricing:
 
     def discover(self, book: Book, low: int, high: int, ticks: Ticks, market: Market) -> Discovery | None:
         """None if no price above zero lies from `low` to `high`."""
-        bid, ask = market.composite_bid, market.composite_ask
-        marks = [market.away_bid, market.away_ask, bid, ask, (bid + ask) // 2]
-        matches = _matches(book, _candidates(book, max(low, 1), high, ticks, marks))
-        if not matches:
-            return None
-        most = max([match.matched for match in matches])
-        return self.choose([match for match in matches if match.matched == most], book, ticks, market)
+        left = _most_contracts(book, _candidates(book, max(low, 1), high, ticks, market))
+        return self.choose(left, book, ticks, market) if left else None
 
     def choose(self, left: list[Match], book: Book, ticks: Ticks, market: Market) -> Discovery:
         steps = [Step("most_contracts", left)]
@@ -114,43 +111,74 @@ def pricing_named(name: str, nearest_composite: bool) -> Pricing:
 
 
 def match_at(book: Book, price: int) -> Match:
-    return _matches(book, [price])[0]
+    return _most_contracts(book, vec[i64]([price]))[0]
 
 
-def _candidates(book: Book, low: int, high: int, ticks: Ticks, marks: list[int]) -> list[int]:
-    levels = book.buys.levels + book.sells.levels
-    # A limit is a tick, or else a non-displayed penny order's, which is a candidate too.
-    limits = [level.limit for level in levels if level.size and low <= level.limit <= high]
-    prices = set(limits)
-    for price in [*limits, *marks, low, high]:
-        if low <= price <= high:
-            prices.add(ticks.round_down(price - 1))
-            prices.add(ticks.round_down(price))
-            prices.add(ticks.round_up(price + 1))
-    return sorted([price for price in prices if low <= price <= high])
+def _candidates(book: Book, low: int, high: int, ticks: Ticks, market: Market) -> vec[i64]:
+    """In rising order."""
+    prices = vec[i64]()
+    buys, sells = book.buys.levels, book.sells.levels
+    buy, sell = len(buys) - 1, 0
+    # The limits are taken from the lowest up, so that each candidate's place is near the end.
+    while buy >= 0 or sell < len(sells):
+        if sell == len(sells) or (buy >= 0 and buys[buy].limit < sells[sell].limit):
+            level, buy = buys[buy], buy - 1
+        else:
+            level, sell = sells[sell], sell + 1
+        if level.size and low <= level.limit <= high:
+            # A limit is a tick, or else a non-displayed penny order's, which is a candidate too.
+            prices = _with(_with_ticks_near(prices, level.limit, low, high, ticks), level.limit, low, high)
+    bid, ask = market.composite_bid, market.composite_ask
+    for mark in vec[i64]([low, market.away_bid, bid, (bid + ask) // 2, ask, market.away_ask, high]):
+        if low <= mark <= high:
+            prices = _with_ticks_near(prices, mark, low, high, ticks)
+    return prices
 
 
-def _matches(book: Book, prices: list[int]) -> list[Match]:
-    buying, buying_through = _depth(book.buys, prices)
-    selling, selling_through = _depth(book.sells, prices)
-    return [
-        Match(price, buying[index], buying_through[index], selling[index], selling_through[index])
-        for index, price in enumerate(prices)
-    ]
+def _with_ticks_near(prices: vec[i64], price: int, low: int, high: int, ticks: Ticks) -> vec[i64]:
+    prices = _with(prices, ticks.round_down(price - 1), low, high)
+    prices = _with(prices, ticks.round_down(price), low, high)
+    return _with(prices, ticks.round_up(price + 1), low, high)
 
 
-def _depth(interest: BookSide, prices: list[int]) -> tuple[list[int], list[int]]:
-    """For each of the rising `prices`, the size at or through it, and the size through it."""
-    side, levels = interest.side, interest.levels
-    reaching, through = [0] * len(prices), [0] * len(prices)
-    passed = total = 0
-    for step in range(len(prices)):
-        index = len(prices) - 1 - step if side == BUY else step
-        price = prices[index]
-        while passed < len(levels) and side * levels[passed].limit > side * price:
-            total += levels[passed].size
-            passed += 1
-        at_price = levels[passed].size if passed < len(levels) and levels[passed].limit == price else 0
-        reaching[index] = total + at_price
-        through[index] = total
-    return reaching, through
+def _with(prices: vec[i64], price: i64, low: i64, high: i64) -> vec[i64]:
+    """`prices` stays in rising order, and holds each price once."""
+    place = len(prices)
+    while place and prices[place - 1] > price:
+        place -= 1
+    if not low <= price <= high or (place and prices[place - 1] == price):
+        return prices
+    later = len(prices)
+    prices = append(prices, price)
+    while later > place:
+        prices[later] = prices[later - 1]
+        later -= 1
+    prices[place] = price
+    return prices
+
+
+def _most_contracts(book: Book, prices: vec[i64]) -> list[Match]:
+    """What the book would do at those of the rising `prices` where it would trade the most."""
+    buys, sells = book.buys.levels, book.sells.levels
+    buy, sell = len(buys) - 1, 0
+    buying, selling_through = size_of(buys), 0
+    matches: list[Match] = []
+    most = 0
+    for price in prices:
+        while buy >= 0 and buys[buy].limit < price:
+            buying, buy = buying - buys[buy].size, buy - 1
+        while sell < len(sells) and sells[sell].limit < price:
+            selling_through, sell = selling_through + sells[sell].size, sell + 1
+        selling = selling_through + _size_at(sells, sell, price)
+        if min(buying, selling) > most:
+            most = min(buying, selling)
+            matches.clear()
+        if min(buying, selling) == most:
+            matches.append(
+                Match(price, buying, buying - _size_at(buys, buy, price), selling, selling_through)
+            )
+    return matches
+
+
+def _size_at(levels: list[Level], index: int, price: int) -> int:
+    return levels[index].size if 0 <= index < len(levels) and levels[index].limit == price else 0

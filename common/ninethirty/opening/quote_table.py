@@ -29,7 +29,7 @@ _ASK_SIZE: Final = 3
 _SEQUENCE: Final = 4
 _COLUMNS: Final = 5
 _SPARE_ROWS: Final = 5  # left to grow by itself, an array would hold more spare room
-_BLANK_ROW: Final = vec[i64]([0] * _COLUMNS)
+_BLANK_ROWS: Final = vec[i64]([0] * (_COLUMNS * _SPARE_ROWS))
 
 
 @final
@@ -51,11 +51,11 @@ class QuoteTable:
     def add(self, quoter: Quoter) -> i64:
         """A new row, for `set` to fill."""
         row = len(self.quoters)
-        if row % _SPARE_ROWS == 0:
+        if row * _COLUMNS == len(self._cells):
             self.quoters = extend(vec[Quoter](capacity=row + _SPARE_ROWS), self.quoters)
-            self._cells = extend(vec[i64](capacity=(row + _SPARE_ROWS) * _COLUMNS), self._cells)
+            cells = extend(vec[i64](capacity=(row + _SPARE_ROWS) * _COLUMNS), self._cells)
+            self._cells = extend(cells, _BLANK_ROWS)
         self.quoters = append(self.quoters, quoter)
-        self._cells = extend(self._cells, _BLANK_ROW)
         return row
 
     def set(self, row: i64, bid: int, bid_size: int, ask: int, ask_size: int, sequence: int) -> None:
@@ -144,6 +144,17 @@ class QuoteTable:
         bid, ask = self.market_of(maker)
         return width(bid, ask) <= valid_width
 
+    def has_valid_away(self, valid_width: int) -> bool:
+        start: i64 = 0
+        for quoter in self.quoters:
+            if (
+                not quoter.is_maker
+                and width(self._cells[start + _BID], self._cells[start + _ASK]) <= valid_width
+            ):
+                return True
+            start += _COLUMNS
+        return False
+
     def sides_quoted(self, maker: str) -> int:
         bid, ask = self.market_of(maker)
         return int(bid != NO_BID) + int(ask != NO_ASK)
@@ -161,4 +172,7 @@ class QuoteTable:
 
     def _remove(self, row: i64) -> None:
         self.quoters, _ = pop(self.quoters, row)
-        self._cells = extend(self._cells[: row * _COLUMNS], self._cells[(row + 1) * _COLUMNS :])
+        cells, cell = self._cells, row * _COLUMNS
+        while cell < len(self.quoters) * _COLUMNS:
+            cells[cell] = cells[cell + _COLUMNS]
+            cell += 1

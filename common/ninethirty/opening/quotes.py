@@ -30,6 +30,7 @@ class Quoter:
         self.opening_only = opening_only  # an OPG or AOC eQuote
         self.is_maker = role != AWAY
         self.is_lead = role in (PLMM, LMM)
+        self.is_primary = role == PLMM
 
 
 _MAX_SHARED: Final = 10_000

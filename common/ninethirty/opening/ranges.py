@@ -31,7 +31,7 @@ class ExpandedQuoteRange:
     def of(self, series: Series, market: Market) -> PriceRange:
         bid, ask = market.composite_bid, market.composite_ask
         amount = self.amounts.at(bid)
-        valid_away = len(self.valid_aways(series)) > 0
+        valid_away = series.quotes.has_valid_away(self.valid_width)
         valid_abbo = self.by_abbo and width(market.away_bid, market.away_ask) <= self.valid_width
         if bid > ask and (valid_away or valid_abbo):
             return PriceRange(ask - amount, bid + amount, "503(f)(2)(i)(A)2")
@@ -53,19 +53,13 @@ class ExpandedQuoteRange:
         rule = "503(f)(2)(i)(A)1" if valid_away else "503(f)(2)(i)(B)1"
         return PriceRange(bid - amount, ask + amount, rule)
 
-    def valid_aways(self, series: Series) -> list[tuple[int, int]]:
-        return self.valid_only([(quote.bid, quote.ask) for quote in series.quotes.aways()])
-
-    def valid_only(self, markets: list[tuple[int, int]]) -> list[tuple[int, int]]:
-        return [(max(bid, 0), ask) for bid, ask in markets if width(bid, ask) <= self.valid_width]
-
 
 class ValidWidthRange(ExpandedQuoteRange):
     """MIAX before 2020: the same paragraphs, built from valid width quotes alone."""
 
     def of(self, series: Series, market: Market) -> PriceRange:
         makers = self.valid_only([series.quotes.market_of(quote.owner) for quote in series.quotes.makers()])
-        aways = self.valid_aways(series)
+        aways = self.valid_only([(quote.bid, quote.ask) for quote in series.quotes.aways()])
         if not makers and not aways:
             return PriceRange(1, 0, "503(f)(2)(i)(B)1")
         bid, ask = _best(makers + aways)
@@ -76,6 +70,9 @@ class ValidWidthRange(ExpandedQuoteRange):
             highest_ask = max([pair[1] for pair in makers])
             return PriceRange(lowest_bid, highest_ask, "503(f)(2)(i)(B)3")
         return self.widened(bid, ask, len(aways) > 0)
+
+    def valid_only(self, markets: list[tuple[int, int]]) -> list[tuple[int, int]]:
+        return [(max(bid, 0), ask) for bid, ask in markets if width(bid, ask) <= self.valid_width]
 
 
 class Collar(ExpandedQuoteRange):

@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from ninethirty.opening.quotes import PLMM, width
+from ninethirty.opening.quotes import width
 from ninethirty.opening.state import Series
 
 NONE: Final = ""
@@ -28,7 +28,7 @@ class Triggers:
         two_makers = lead = False
         for quoter in series.quotes.quoters:
             if quoter.is_maker and self.counts(series, quoter.owner):
-                if quoter.role == PLMM:
+                if quoter.is_primary:
                     return "plmm"
                 lead = lead or quoter.is_lead
                 two_makers = two_makers or (first != "" and quoter.owner != first)

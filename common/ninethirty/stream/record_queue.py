@@ -21,7 +21,7 @@ class RecordQueue:
     """After `advance`, the first record is `offset`, `key` and `data[start:end]`, unless `is_tombstone`."""
 
     def __init__(self) -> None:
-        self.unread = 0
+        self.unread: i64 = 0
         self.surplus: i64 = 0  # `surplus_of` the unread values
         self.offset = 0
         self.key: bytes | None = None

@@ -2,7 +2,7 @@
 
 from typing import final
 
-from librt.strings import BytesWriter
+from librt.strings import BytesWriter, read_i8
 from mypy_extensions import i64, mypyc_attr, u8
 
 
@@ -19,14 +19,14 @@ class Cursor:
 
     def long(self) -> i64:
         # Nine bytes hold every time, price and size within the limits, and cannot overflow a machine word.
-        data, position = self.data, self.position
+        position = self.position
         value: i64 = 0
         shift: i64 = 0
         while shift < 63 and position < self.end:
-            byte: i64 = data[position]
+            byte = i64(read_i8(self.data, position))
             position += 1
             value |= (byte & 0x7F) << shift
-            if byte < 0x80:
+            if byte >= 0:  # the sign bit says that more bytes follow
                 self.position = position
                 return (value >> 1) ^ -(value & 1)
             shift += 7

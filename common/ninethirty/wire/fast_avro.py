@@ -8,7 +8,7 @@ from datetime import date
 from sys import intern
 from typing import Final, final
 
-from librt.strings import read_i64_le
+from librt.strings import read_i8, read_i64_le
 from librt.vecs import vec
 from mypy_extensions import i64
 
@@ -26,11 +26,11 @@ from ninethirty.market.limits import (
     MIN_TIME,
 )
 from ninethirty.market.messages import Message
-from ninethirty.market.records import AwayQuote, MakerQuote, SeriesDefinition
+from ninethirty.market.records import AwayQuote, MakerQuote, Order, SeriesDefinition
 from ninethirty.market.symbols import MAX_ROOT, TAIL, expiry_of, parse_symbol
 from ninethirty.wire.binary import Cursor
 
-FAST_TYPES: Final = ("mm_quote", "away_quote", "mm_quotes", "away_quotes", "series")
+FAST_TYPES: Final = ("mm_quote", "away_quote", "mm_quotes", "away_quotes", "series", "order")
 
 _NAME_SLOTS: Final = 4096
 _MIXER: Final = 0x2545F4914F6CDD1D
@@ -41,6 +41,9 @@ _EPOCH: Final = date(1970, 1, 1).toordinal()
 _FIRST_DAY: Final = date(FIRST_YEAR, 1, 1).toordinal() - _EPOCH
 _LAST_DAY: Final = date(LAST_YEAR, 12, 31).toordinal() - _EPOCH
 QUOTE_KINDS: Final = ("standard", "day_equote", "opg_equote", "aoc_equote")
+_SIDES: Final = ["buy", "sell"]
+_CAPACITIES: Final = ["priority_customer", "professional", "market_maker"]
+_TIMES_IN_FORCE: Final = ["day", "gtc", "opg", "aoc"]
 
 
 @final
@@ -73,11 +76,11 @@ class _Header:
 
 @final
 class FastReader:
-    """Reads quotes and series definitions. `headers` gives the bytes that name each type's schema."""
+    """Reads quotes, orders and series definitions. `headers` gives the bytes that name each type's schema."""
 
     def __init__(self, headers: dict[str, bytes]) -> None:
         self._maker = self._away = self._makers = self._aways = _Header(b"none")
-        self._definition = self._maker_1 = self._definition_1 = self._maker
+        self._definition = self._maker_1 = self._definition_1 = self._order = self._maker
         # A feed repeats a few names without end, so each is decoded once and found again by its bytes.
         self._names = vec[_Name]([_Name(b"")] * _NAME_SLOTS)
         self._real_expiries: set[str] = set()
@@ -89,6 +92,7 @@ class FastReader:
         self._makers = _Header(headers["mm_quotes"])
         self._aways = _Header(headers["away_quotes"])
         self._definition = _Header(headers["series"])
+        self._order = _Header(headers["order"])
         self._maker_1 = _Header(headers.get("mm_quote.1", headers["mm_quote"]))
         self._definition_1 = _Header(headers.get("series.1", headers["series"]))
 
@@ -113,6 +117,8 @@ class FastReader:
         elif self._aways.take(cursor):
             ts, underlying, owner = _time(cursor), self._name(cursor).upper, self._name(cursor).text
             message = AwayQuotes(ts, underlying, owner, self._entries(cursor, text, start, False))
+        elif self._order.take(cursor):
+            message = self._new_order(cursor, text)
         else:
             return None
         return message if cursor.finished() else None
@@ -141,6 +147,21 @@ class FastReader:
             ask=_price(cursor),
             ask_size=_size(cursor),
             underlying=self._name(cursor).upper if cursor.present() else None,
+        )
+
+    def _new_order(self, cursor: Cursor, text: str) -> Order:
+        return Order(
+            ts=_time(cursor),
+            series=_symbol(cursor, text),
+            order_id=_order_id(cursor, text),
+            side=_one_of(cursor, _SIDES),
+            price=_price(cursor) if cursor.present() else None,
+            size=_bounded(cursor, -MAX_SIZE, MAX_SIZE),
+            capacity=_one_of(cursor, _CAPACITIES),
+            routable=cursor.boolean(),
+            underlying=self._name(cursor).upper if cursor.present() else None,
+            time_in_force=_one_of(cursor, _TIMES_IN_FORCE),
+            entered_at=_time(cursor) if cursor.present() else None,
         )
 
     def _entries(self, cursor: Cursor, text: str, start: i64, of_maker: bool) -> list[QuoteEntry]:
@@ -195,7 +216,7 @@ class FastReader:
         return name
 
 
-def _bounded(cursor: Cursor, lowest: i64, highest: i64) -> int:
+def _bounded(cursor: Cursor, lowest: i64, highest: i64) -> i64:
     value = cursor.long()
     if not lowest <= value <= highest:
         cursor.ok = False
@@ -205,6 +226,20 @@ def _bounded(cursor: Cursor, lowest: i64, highest: i64) -> int:
 def _kind(cursor: Cursor, last: i64) -> str:
     index = _bounded(cursor, 0, last)
     return QUOTE_KINDS[index] if index and cursor.ok else "standard"
+
+
+def _one_of(cursor: Cursor, symbols: list[str]) -> str:
+    index = _bounded(cursor, 0, len(symbols) - 1)
+    return symbols[index if cursor.ok else 0]
+
+
+def _order_id(cursor: Cursor, text: str) -> str:
+    """Not kept as a name is, since it does not come again."""
+    start = cursor.skip()
+    end = cursor.position
+    if not (0 < end - start <= MAX_NAME and _all_within(cursor.data, start, end, ord("!"), ord("~"))):
+        cursor.ok = False
+    return text[start:end]
 
 
 def _time(cursor: Cursor) -> int:
@@ -233,12 +268,12 @@ def _all_within(data: bytes, start: i64, end: i64, lowest: i64, highest: i64) ->
 def _word(data: bytes, start: i64, length: i64) -> i64:
     """Up to seven bytes as one number, which is compared in one step."""
     length = min(length, 7)
-    if start + 8 <= len(data):
-        return read_i64_le(data, start) & ((i64(1) << 8 * length) - 1)
-    word: i64 = 0
-    for index in range(length):
-        word |= i64(data[start + index]) << 8 * index
-    return word
+    word = read_i64_le(data, start) if start + 8 <= len(data) else _last_word(data, start)
+    return word & ((i64(1) << 8 * length) - 1)
+
+
+def _last_word(data: bytes, start: i64) -> i64:
+    return int.from_bytes(data[start:], "little")
 
 
 def _are_digits(word: i64) -> bool:
@@ -253,8 +288,8 @@ def _symbol(cursor: Cursor, text: str) -> str:
     tail = end - TAIL
     if 0 < tail - start <= MAX_ROOT and _is_root(data, start, tail):
         # Six digits, a letter, eight digits. The first of the eight is checked in the letter's place.
-        right: i64 = data[tail + 6]
-        first = _word(data, tail, 6) | i64(data[tail + 7]) << 48
+        right = i64(read_i8(data, tail + 6))
+        first = _word(data, tail, 6) | _word(data, tail + 7, 1) << 48
         if (
             (right == ord("C") or right == ord("P"))
             and _are_digits(first)
@@ -267,7 +302,7 @@ def _symbol(cursor: Cursor, text: str) -> str:
 
 def _is_root(data: bytes, start: i64, end: i64) -> bool:
     while start < end:
-        byte: i64 = data[start]
+        byte = i64(read_i8(data, start))
         if not (ord("A") <= byte <= ord("Z") or ord("0") <= byte <= ord("9") or byte == ord(".")):
             return False
         start += 1

@@ -15,7 +15,8 @@ def distribute(messages: list[Any], kind: Any, inputs: dict[tuple[str, int], Inp
     topic, partition = "", -1
     source: Input | None = None
     for message in messages:
-        if error_of(message) is not None:
+        key: bytes | None = key_of(message)
+        if key is None and error_of(message) is not None:  # an error has no key
             other(message)
             continue
         next_topic: str = topic_of(message)
@@ -24,7 +25,7 @@ def distribute(messages: list[Any], kind: Any, inputs: dict[tuple[str, int], Inp
             topic, partition = next_topic, next_partition
             source = inputs.get((topic, partition))
         if source is not None:
-            source.add(offset_of(message), key_of(message), value_of(message))
+            source.add(offset_of(message), key, value_of(message))
 
 
 def produce_events(producer: Any, topic: str, partition: int, events: list[Event], codec: Codec) -> None:
