@@ -1,6 +1,7 @@
 """Cuts that release 1 wrote read their records as it did."""
 
 import json
+from dataclasses import asdict
 
 import pytest
 
@@ -37,7 +38,7 @@ def test_a_field_that_it_ignored_is_ignored_again(form, tmp_path):
     then, now = Merge(codec), Merge(codec)
     for merge in (then, now):
         merge.row("orders", b"XYZ", value)
-    written = write_avro(OLD["cut"], vars(cut) | {"inputs": [vars(span) for span in cut.inputs]})
+    written = write_avro(OLD["cut"], asdict(cut))
 
     batch = then.partition.repeat(read_journal_entry(written))
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from ninethirty.market.bulk_quotes import MakerQuotes, QuoteEntry
 from ninethirty.market.limits import MAX_PRICE, MAX_SIZE, MAX_TIME, MIN_TIME
-from ninethirty.market.records import AwayQuote, MakerQuote, SeriesDefinition
+from ninethirty.market.records import AwayQuote, MakerQuote, Order, SeriesDefinition
 from ninethirty.wire.codec import BadValue, Codec, write_avro
 from ninethirty.wire.fast_avro import FAST_TYPES, FastReader
 from ninethirty.wire.fast_writer import write_message
@@ -22,6 +22,7 @@ QUOTES = [
     ),
     AwayQuote(MIN_TIME, "X260717P00050000", "CBOE", 10_000, 64, 10_500, 8_192),
     SeriesDefinition(MIN_TIME, "X1280229P00050000", adjusted=True, underlying="X"),
+    Order(MIN_TIME, "X260717P00050000", "o", "sell", 500, 7, "market_maker", False, "X", "aoc", MIN_TIME),
     MakerQuotes(MIN_TIME, "X", "M", [QuoteEntry("X260717P00050000", 1, 2, 3, 4, "aoc_equote", "e")]),
 ]
 

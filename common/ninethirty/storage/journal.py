@@ -2,19 +2,22 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cache
-from typing import Any
+from typing import Any, Final
+
+from librt.strings import BytesWriter
 
 from ninethirty.errors import InputError
 from ninethirty.rulebooks.loading import journalled_rulebook
 from ninethirty.rulebooks.model import Rulebook
+from ninethirty.wire.binary import write_boolean, write_long, write_text
 from ninethirty.wire.codec import header_of, read_avro, write_avro
 from ninethirty.wire.schemas import Schema, schema, superseded_schemas
 from ninethirty.wire.topics import OPENING_INPUTS
 
 _PART_BYTES = 512 * 1024
-NO_REPORTS = -1
+NO_REPORTS: Final = -1
 
 
 @dataclass
@@ -32,6 +35,18 @@ class Span:
     refused: list[int] = field(default_factory=list)
     retimed: list[Retimed] = field(default_factory=list)
 
+    def write(self, out: BytesWriter) -> None:
+        write_text(out, self.topic)
+        write_long(out, self.start)
+        write_long(out, self.end)
+        _write_offsets(out, self.refused)
+        _begin_array(out, len(self.retimed))
+        for run in self.retimed:
+            write_long(out, run.start)
+            write_long(out, run.end)
+            write_long(out, run.ts)
+        write_long(out, 0)
+
 
 @dataclass
 class Snapshot:
@@ -40,6 +55,13 @@ class Snapshot:
     events_offset: int
     reports_offset: int = NO_REPORTS
     periodic: bool = False
+
+    def write(self, out: BytesWriter) -> None:
+        write_long(out, self.parts)
+        write_text(out, self.rulebook)
+        write_long(out, self.events_offset)
+        write_long(out, self.reports_offset)
+        write_boolean(out, self.periodic)
 
 
 @dataclass
@@ -67,12 +89,68 @@ class Cut:
         """Compaction keeps the last value of each key: the latest cut, and the latest snapshot."""
         return b"cut" if self.snapshot is None else b"base"
 
+    def following(self, clock: int, inputs: list[Span]) -> "Cut":
+        """The next cut, as yet with no output."""
+        return Cut(
+            self.lineage,
+            self.partitions,
+            self.number + 1,
+            clock,
+            inputs,
+            0,
+            self.rulebook,
+            self.base_number,
+            self.base_offset,
+            None,
+            NO_REPORTS if self.reports == NO_REPORTS else 0,
+            self.wall,
+            self.held,
+            self.topic_ids,
+            self.clear_to,
+            self.version,
+        )
+
     def encode(self) -> bytes:
-        nested = {
-            "inputs": [vars(span) | {"retimed": [vars(run) for run in span.retimed]} for span in self.inputs],
-            "snapshot": self.snapshot and vars(self.snapshot),
-        }
-        return write_avro(schema("cut"), vars(self) | nested)
+        """Written out, because every opening waits for it. A test holds it to fastavro."""
+        out = BytesWriter()
+        out.write(schema("cut").header)
+        write_text(out, self.lineage)
+        write_long(out, self.partitions)
+        write_long(out, self.number)
+        write_long(out, self.clock)
+        _begin_array(out, len(self.inputs))
+        for span in self.inputs:
+            span.write(out)
+        write_long(out, 0)
+        write_long(out, self.events)
+        write_text(out, self.rulebook)
+        write_long(out, self.base_number)
+        write_long(out, self.base_offset)
+        write_long(out, 0 if self.snapshot is None else 1)
+        if self.snapshot is not None:
+            self.snapshot.write(out)
+        write_long(out, self.reports)
+        write_long(out, self.wall)
+        write_boolean(out, self.held)
+        _begin_array(out, len(self.topic_ids))
+        for topic_id in self.topic_ids:
+            write_text(out, topic_id)
+        write_long(out, 0)
+        _write_offsets(out, self.clear_to)
+        return out.getvalue()
+
+
+def _begin_array(out: BytesWriter, length: int) -> None:
+    """Its items follow, and then a zero."""
+    if length:
+        write_long(out, length)
+
+
+def _write_offsets(out: BytesWriter, offsets: list[int]) -> None:
+    _begin_array(out, len(offsets))
+    for offset in offsets:
+        write_long(out, offset)
+    write_long(out, 0)
 
 
 @dataclass
@@ -85,7 +163,7 @@ class SnapshotPart:
         return b"part/%d" % self.index
 
     def encode(self) -> bytes:
-        return write_avro(schema("snapshot_part"), vars(self))
+        return write_avro(schema("snapshot_part"), asdict(self))
 
 
 def split_snapshot(number: int, state: bytes) -> list[SnapshotPart]:

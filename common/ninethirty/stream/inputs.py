@@ -46,6 +46,7 @@ class Input:
         self.read_to = position  # the first offset not yet read
         self.caught_up = False  # the topic had nothing more when it was last read
         self.waited_to = position  # records before this offset have waited long enough for idle inputs
+        self.waiting_to = position  # and those before this one have begun to
         self.stalled = ""  # why the first record cannot be read just now
 
         self.head: Message | None = None
@@ -55,7 +56,10 @@ class Input:
         self.doubted: Message | None = None  # a head that is refused only on the next record's word
         self.is_ahead = False  # the head waits for its time, or to be borne out
 
-        self.taken = Span(self.topic, position, position)  # by the cut in hand
+        # Of the cut in hand.
+        self._start = position
+        self._refused: list[int] = []
+        self._restamped: list[Retimed] = []
         self.refuse: set[int] | None = None  # when a cut is repeated, its journal entry decides
         self._end = NEVER
         self._retimed: list[Retimed] = []  # those still to be repeated, the last first
@@ -123,13 +127,16 @@ class Input:
 
     def span(self) -> Span:
         """What this cut took. It starts at a record, never at a transaction marker."""
-        taken = self.taken
-        taken.start, taken.end = min(taken.start, self.position), self.position
-        return taken
+        return Span(
+            self.topic, min(self._start, self.position), self.position, self._refused, self._restamped
+        )
+
+    def note_refused(self) -> None:
+        self._refused.append(self._queue.offset)
 
     def restamp(self, head: Message) -> None:
         """Give the head the time at which it is applied, and write that down."""
-        head.ts, offset, runs = self.head_ts, self._queue.offset, self.taken.retimed
+        head.ts, offset, runs = self.head_ts, self._queue.offset, self._restamped
         if runs and runs[-1].ts == head.ts and runs[-1].end == self.position:
             runs[-1].end = offset + 1
         else:
@@ -146,7 +153,8 @@ class Input:
         self._read_head()
 
     def _begin_span(self) -> None:
-        self.taken = Span(self.topic, self._queue.offset if self._has_row else self.position, self.position)
+        self._start = self._queue.offset if self._has_row else self.position
+        self._refused, self._restamped = [], []
 
     def _read_head(self) -> None:
         queue = self._queue

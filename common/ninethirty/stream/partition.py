@@ -4,7 +4,6 @@ Inputs are merged by time, then by topic, then by offset. Live, `take_cut` takes
 writes down what it took. `repeat` runs the same merge over just those records, so it gives the same events.
 """
 
-from dataclasses import replace
 from typing import Final, final
 
 from ninethirty.errors import InputError
@@ -55,13 +54,22 @@ class Partition:
         self.inputs = self._fresh_inputs()
         self._reached, self._caught_up = 0, False
 
-    def mark_waited(self) -> bool:
-        """Mark the records now held as free to pass an idle input. True if any of them is new."""
+    def begin_wait(self) -> bool:
+        """The records now held begin to wait for idle inputs. True if any of them has yet to."""
         held = False
         for source in self.inputs:
             held = held or source.waited_to < source.read_to
-            source.waited_to = source.read_to
+            source.waiting_to = source.read_to
         return held
+
+    def end_wait(self) -> None:
+        """Those that were held at `begin_wait` are free to pass an idle input."""
+        for source in self.inputs:
+            source.waited_to = max(source.waited_to, source.waiting_to)
+
+    def mark_waited(self) -> None:
+        self.begin_wait()
+        self.end_wait()
 
     def take_cut(self, most: int, timing: Timing, now: int, read_at: int) -> Batch | None:
         """Apply up to `most` records. None if there is nothing to write down.
@@ -88,17 +96,10 @@ class Partition:
         if not (records or woke) and today.now == self.cut.clock and held == self.cut.held:
             return None
         events, reports = engine.drain(), engine.drain_reports()
-        self.cut = replace(
-            self.cut,
-            number=self.cut.number + 1,
-            clock=today.now,
-            inputs=[source.span() for source in self.inputs],
-            events=len(events),
-            snapshot=None,
-            reports=NO_REPORTS if self.cut.reports == NO_REPORTS else len(reports),
-            wall=now if on_wall else 0,
-            held=held,
-        )
+        self.cut = self.cut.following(today.now, [source.span() for source in self.inputs])
+        self.cut.events, self.cut.wall, self.cut.held = len(events), now if on_wall else 0, held
+        if self.cut.reports != NO_REPORTS:
+            self.cut.reports = len(reports)
         batch = Batch(self.number, self.cut, records, events, self._dead)
         batch.reports, batch.early, batch.work = reports, self._early, self._work
         batch.behind = self._behind
@@ -292,7 +293,7 @@ class Partition:
 
     def _refuse(self, source: Input) -> None:
         if source.refuse is None:
-            source.taken.refused.append(source.offset())
+            source.note_refused()
             self._dead_letter(source, source.problem.reason, str(source.problem))
         elif source.offset() in source.refuse:
             self._dead_letter(source, "refused", "the agent dead-lettered it")

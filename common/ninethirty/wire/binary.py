@@ -77,6 +77,10 @@ def write_long(out: BytesWriter, value: i64) -> None:
     out.append(u8(rest))
 
 
+def write_boolean(out: BytesWriter, value: bool) -> None:
+    out.append(u8(1 if value else 0))
+
+
 def write_chunk(out: BytesWriter, data: bytes) -> None:
     write_long(out, len(data))
     out.write(data)

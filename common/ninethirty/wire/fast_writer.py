@@ -1,13 +1,18 @@
 """Compiled Avro writing for the messages that come by the million. Tests hold it to fastavro."""
 
 from librt.strings import BytesWriter
-from mypy_extensions import u8
 
 from ninethirty.market.bulk_quotes import AwayQuotes, MakerQuotes, QuoteEntry, UnreadableEntry
 from ninethirty.market.events import SeriesOpened, SeriesWaiting
 from ninethirty.market.messages import Event, Message
 from ninethirty.market.records import AwayQuote, MakerQuote
-from ninethirty.wire.binary import write_long, write_optional_long, write_optional_text, write_text
+from ninethirty.wire.binary import (
+    write_boolean,
+    write_long,
+    write_optional_long,
+    write_optional_text,
+    write_text,
+)
 from ninethirty.wire.fast_avro import QUOTE_KINDS
 
 
@@ -25,7 +30,7 @@ def write_message(header: bytes, message: Message) -> bytes | None:
         write_long(out, message.volume)
         write_optional_long(out, message.range_low)
         write_optional_long(out, message.range_high)
-        out.append(u8(1 if message.reopening else 0))
+        write_boolean(out, message.reopening)
         write_optional_text(out, message.range_rule)
         write_optional_text(out, message.price_reason)
     elif isinstance(message, SeriesWaiting):

@@ -7,9 +7,9 @@ faster than fastavro. Tests hold it to fastavro.
 from typing import Any, Final, final
 
 from librt.strings import BytesWriter
-from mypy_extensions import i64, u8
+from mypy_extensions import i64
 
-from ninethirty.wire.binary import Cursor, write_long, write_text
+from ninethirty.wire.binary import Cursor, write_boolean, write_long, write_text
 
 _NUMBER: Final = 0
 _TEXT: Final = 1
@@ -55,7 +55,7 @@ class FlatLayout:
             if field.kind == _TEXT:
                 write_text(out, value)
             elif field.kind == _BOOLEAN:
-                out.append(u8(1 if value else 0))
+                write_boolean(out, bool(value))
             else:
                 write_long(out, value if field.kind == _NUMBER else field.symbols.index(value))
         return out.getvalue()
