@@ -21,6 +21,7 @@ from ninethirty_services.kafka.clients import has_topic, partition_count, value_
 from ninethirty_services.kafka.log import KafkaLog
 from ninethirty_services.kafka.registry import RegistryUnavailable, codec_for
 from ninethirty_services.opening.follower import Follower
+from ninethirty_services.opening.garbage import Garbage
 from ninethirty_services.opening.health import Health
 from ninethirty_services.opening.interfaces import Connections, OutputRefused
 from ninethirty_services.opening.kafka_feed import KafkaFeed
@@ -120,6 +121,7 @@ class Agent:
             stack.enter_context(watching(seat))
         self._stopping = self._has_worked = False
         self._next_sample = 0.0
+        self._garbage = Garbage()
         self._states: set[tuple[int, str]] = set()
         started = {"worker": settings.worker(), "rulebook": options.rulebook.name, "clock": settings.clock}
         more = {"partitions": options.partitions, "label": rulebook_label(worker.rulebook), "http_port": port}
@@ -131,7 +133,6 @@ class Agent:
         signal.signal(number, signal.SIG_DFL)
 
     def run(self) -> None:
-        # The state is millions of long-lived objects. A full collection at 09:30 would stall the opening.
         gc.disable()
         # After each call to Kafka, this thread waits that long for the one that writes to Redis.
         sys.setswitchinterval(0.0005)
@@ -164,12 +165,13 @@ class Agent:
             self._next_sample = time.monotonic() + _SAMPLE_SECONDS
 
     def _collect(self) -> None:
-        """Only a state that was dropped leaves much garbage, and only then is everything looked through."""
         worker = self._member.worker
         engines = [owned.partition.engine for owned in (*worker.owned.values(), *worker.idle.values())]
         before, self._states = self._states, {(id(engine), engine.today.day) for engine in engines}
-        dropped = {state for state in before - self._states if state[1]}
-        gc.collect(2 if dropped else 0)
+        if any(day for _, day in before - self._states):
+            self._garbage.collect_all()
+        else:
+            self._garbage.collect_new()
 
     def _finish(self) -> None:
         """The seat goes first, since its standby needs nothing from Redis."""
