@@ -27,6 +27,7 @@ HOT_MODULES = [
     "common/ninethirty/storage/capture.py",
     "common/ninethirty/wire/codec.py",
     "common/ninethirty/storage/entries.py",
+    "common/ninethirty/storage/journal.py",
     "common/ninethirty/wire/fast_avro.py",
     "common/ninethirty/wire/fast_writer.py",
     "common/ninethirty/wire/fields.py",
@@ -43,6 +44,8 @@ HOT_MODULES = [
     "services/ninethirty_services/intake/classes.py",
     "services/ninethirty_services/intake/outbox.py",
     "services/ninethirty_services/opening/batches.py",
+    "services/ninethirty_services/opening/kafka_feed.py",
+    "services/ninethirty_services/opening/kafka_input.py",
 ]
 
 

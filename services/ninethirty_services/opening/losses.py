@@ -57,7 +57,7 @@ class Losses:
             owned.partition.forget_unapplied()
             owned.needs_snapshot = True
         for source, offset in zip(owned.partition.inputs, clear_to, strict=True):
-            source.read_to = source.waited_to = offset
+            source.read_to = source.waiting_to = source.waited_to = offset
 
 
 def input_ids(topics: Topics, cut: Cut | None = None) -> list[str]:

@@ -18,4 +18,4 @@ class Options:
     records_in_cut: int = 100_000
     series_in_slice: int = 250
     records_between_snapshots: int = 5_000  # at least: a large partition waits for more
-    quiet_commit_wait: int = 50 * MILLISECOND  # how long a cut that emits nothing may stay uncommitted
+    quiet_commit_wait: int = 250 * MILLISECOND  # how long a cut that emits nothing may stay uncommitted

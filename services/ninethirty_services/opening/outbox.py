@@ -2,7 +2,7 @@
 
 The worker goes on cutting while a transaction commits, but Kafka runs only one at a time. Most cuts emit
 nothing, and committing each would keep the next opening waiting behind it. So such a cut waits a little,
-and goes with its partition's next commit. Meanwhile it is joined to the next cut wherever that changes
+and goes with its partition's next commit. A cut that waits is joined to the next wherever that changes
 nothing, which keeps the journal short.
 """
 
@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ninethirty.market.times import MILLISECOND, NEVER
-from ninethirty.storage.journal import SnapshotPart
+from ninethirty.storage.journal import NO_REPORTS, SnapshotPart
 from ninethirty.stream.partition import MAX_WEIGHT, Batch
 from ninethirty_services.opening.commit import Parts, send
 from ninethirty_services.opening.dead_letters import DeadLetters
@@ -19,6 +19,7 @@ from ninethirty_services.opening.options import Options
 from ninethirty_services.opening.owned import RECORDS_IN_CUT, Owned
 
 _MOST_JOINED = 10_000  # records
+_LULLS_IN_WAIT = 10  # with no new cut for this share of the wait, nothing is gained by waiting on
 _MOST_AHEAD = 100 * MILLISECOND  # after this the worker waits for the commit, and cuts no more
 
 
@@ -29,7 +30,7 @@ class Outbox:
         self._quiet_wait = options.quiet_commit_wait
         self._waiting: dict[int, tuple[Owned, list[Batch]]] = {}
         self._sent: dict[int, tuple[Owned, list[Batch]]] = {}
-        self._sent_at = 0
+        self._sent_at = self._added_at = 0
         self._due: dict[int, int] = {}
         self._parts: Parts = {}
         self._weight = 0
@@ -49,7 +50,7 @@ class Outbox:
             self._due[number] = 0
 
     def add(self, owned: Owned, batch: Batch, parts: list[SnapshotPart] | None = None) -> None:
-        number = batch.partition
+        number, self._added_at = batch.partition, self._connections.elapsed()
         waiting = self._waiting.setdefault(number, (owned, []))[1]
         if waiting and _can_join(waiting[-1], batch):
             _join(waiting.pop(), batch)
@@ -61,7 +62,7 @@ class Outbox:
         if parts or batch.events or batch.reports or batch.dead_letters:
             self._due[number] = 0
         elif number not in self._due:
-            self._due[number] = self._connections.elapsed() + self._quiet_wait
+            self._due[number] = self._added_at + self._quiet_wait
         self._weight += batch.weight
         if self._weight >= MAX_WEIGHT:
             self._finish()
@@ -76,17 +77,19 @@ class Outbox:
             self._finish()
         self.letters.send_held()
         now = self._connections.elapsed()
-        if min(self._due.values(), default=NEVER) <= now:
+        if now >= self._added_at + self._quiet_wait // _LULLS_IN_WAIT:
+            self._send(list(self._due))
+        elif min(self._due.values(), default=NEVER) <= now:
             # Those that are nearly due go too, or each would soon need a transaction of its own.
             self._send([number for number, due in self._due.items() if due <= now + self._quiet_wait // 2])
 
-    def wait(self, duration: int) -> None:
-        """Let this much time pass, sending the next commit as soon as the last has ended."""
+    def wait(self, until: int) -> None:
+        """Let time pass, sending the next commit as soon as the last has ended."""
         connections = self._connections
-        until = connections.elapsed() + duration
         while self._sent and connections.transactions.has_answer(max(until - connections.elapsed(), 0)):
             self.advance()
-        connections.sleep(max(until - connections.elapsed(), 0))
+        if (left := until - connections.elapsed()) > 0:
+            connections.sleep(left)
 
     def commit(self, numbers: list[int]) -> None:
         """Return once these partitions' cuts are all committed."""
@@ -133,13 +136,7 @@ class Outbox:
 
 def _can_join(earlier: Batch, later: Batch) -> bool:
     """Whether a merge of both cuts' records would take all of the earlier one's first."""
-    if (
-        earlier.events
-        or earlier.reports
-        or earlier.dead_letters
-        or earlier.cut.snapshot
-        or later.cut.snapshot
-    ):
+    if earlier.dead_letters or earlier.cut.snapshot or later.cut.snapshot:
         return False
     is_after = not later.records or later.first_ts > earlier.cut.clock
     return is_after and earlier.cut.held == later.cut.held and earlier.work + later.work <= _MOST_JOINED
@@ -151,6 +148,12 @@ def _join(earlier: Batch, later: Batch) -> None:
     for before, span in zip(earlier.cut.inputs, later.cut.inputs, strict=True):
         if before.end > before.start:
             span.start, span.retimed = before.start, before.retimed + span.retimed
+    earlier.events += later.events
+    earlier.reports += later.reports
+    later.events, later.reports = earlier.events, earlier.reports
+    later.cut.events = len(later.events)
+    if later.cut.reports != NO_REPORTS:
+        later.cut.reports = len(later.reports)
     later.records += earlier.records
     later.work += earlier.work
     later.early += earlier.early

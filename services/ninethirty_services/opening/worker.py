@@ -62,6 +62,7 @@ class Worker:
         self._recovery = Recovery(options, connections, codec, self._losses)
         self._topics: Topics = {}
         self._retry_at: dict[int, int] = {}
+        self._wait_ends = 0  # of the records last read; 0 if none waits
 
     def take_over(self, numbers: list[int]) -> None:
         """Own exactly these partitions. Those already in memory only catch up."""
@@ -84,17 +85,20 @@ class Worker:
 
     def step(self) -> bool:
         """True if the inputs were read to their ends."""
-        options, connections = self._options, self._connections
+        connections = self._connections
+        if self._wait_ends:
+            # Not reading meanwhile lets records gather. Waking for each would cost more than reading them.
+            self.outbox.wait(self._wait_ends)
         self._review()
+        for owned in self.owned.values():
+            owned.partition.end_wait()
         # Read after the clock is, so that no record stamped before it can still be on its way in.
         read_at = connections.now()
         wait = _COMMIT_POLL_WAIT if self.outbox.is_committing() else _POLL_WAIT
-        drained = connections.feed.read(0 if self.busy or self.checkpoints.has_work() else wait)
-        newly_read = [owned.partition.mark_waited() for owned in self.owned.values()]
-        if drained and any(newly_read):
-            # Not reading meanwhile lets records gather. Waking for each would cost more than reading them.
-            self.outbox.wait(options.idle_wait)
-            connections.feed.read(0)
+        drained = connections.feed.read(
+            0 if self._wait_ends or self.busy or self.checkpoints.has_work() else wait
+        )
+        self._begin_wait(drained)
 
         self.busy = False
         for owned in list(self.owned.values()):
@@ -103,6 +107,16 @@ class Worker:
         self.outbox.advance()
         self.checkpoints.write_next(list(self.owned.values()), self.busy, not drained)
         return drained
+
+    def _begin_wait(self, drained: bool) -> None:
+        """What was just read waits for idle inputs while what was read before is applied."""
+        newly_read = [owned.partition.begin_wait() for owned in self.owned.values()]
+        self._wait_ends = 0
+        if not drained:  # a worker that is behind has kept these records waiting already
+            for owned in self.owned.values():
+                owned.partition.end_wait()
+        elif any(newly_read):
+            self._wait_ends = self._connections.elapsed() + self._options.idle_wait
 
     def _cut(self, owned: Owned, read_at: int) -> None:
         options, partition, day = self._options, owned.partition, owned.partition.engine.today.day
@@ -244,12 +258,9 @@ class Worker:
         events_offset = log.bounds(OPENING_EVENTS, partition.number)[1]
         reports_offset = log.bounds(OPENING_REPORTS, partition.number)[1] if reported else NO_REPORTS
         partition.cut = replace(
-            cut,
-            number=cut.number + 1,
-            clock=partition.engine.today.now,
-            inputs=[Span(span.topic, span.end, span.end) for span in cut.inputs],
-            events=0,
-            reports=0 if reported else NO_REPORTS,
+            cut.following(
+                partition.engine.today.now, [Span(span.topic, span.end, span.end) for span in cut.inputs]
+            ),
             rulebook=rulebook_label(self.rulebook),
             base_number=cut.number + 1,
             base_offset=owned.journal_offset if periodic else log.bounds(JOURNAL, partition.number)[1],
