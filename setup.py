@@ -75,7 +75,7 @@ def extensions() -> list:
     os.environ["MYPYPATH"] = os.pathsep.join(["common", "services"])
     return mypycify(
         [*options, *modules],
-        opt_level="2",
+        opt_level="3",
         debug_level="0",
         group_name="ninethirty_core",
         target_dir="build/mypyc",

@@ -8,7 +8,14 @@ from hypothesis import strategies as st
 
 from ninethirty.market.bulk_quotes import MakerQuotes, QuoteEntry
 from ninethirty.market.limits import MAX_PRICE, MAX_SIZE, MAX_TIME, MIN_TIME
-from ninethirty.market.records import AwayQuote, MakerQuote, Order, SeriesDefinition
+from ninethirty.market.records import (
+    AwayQuote,
+    MakerQuote,
+    Order,
+    SeriesDefinition,
+    UnderlyingQuote,
+    UnderlyingTrade,
+)
 from ninethirty.wire.codec import BadValue, Codec, write_avro
 from ninethirty.wire.fast_avro import FAST_TYPES, FastReader
 from ninethirty.wire.fast_writer import write_message
@@ -23,6 +30,8 @@ QUOTES = [
     AwayQuote(MIN_TIME, "X260717P00050000", "CBOE", 10_000, 64, 10_500, 8_192),
     SeriesDefinition(MIN_TIME, "X1280229P00050000", adjusted=True, underlying="X"),
     Order(MIN_TIME, "X260717P00050000", "o", "sell", 500, 7, "market_maker", False, "X", "aoc", MIN_TIME),
+    UnderlyingQuote(MIN_TIME, "X", 10_000, None, False),
+    UnderlyingTrade(MAX_TIME, "BRK.B", 10_000, 100),
     MakerQuotes(MIN_TIME, "X", "M", [QuoteEntry("X260717P00050000", 1, 2, 3, 4, "aoc_equote", "e")]),
 ]
 

@@ -65,20 +65,36 @@ class SeriesDefinition(Record):
         self.settlement_date = settlement_date
 
 
-@dataclass
+@dataclass(init=False)
 class UnderlyingQuote(Record):
     underlying: str
-    bid: int | None = None
-    ask: int | None = None
-    primary: bool = True
+    bid: int | None
+    ask: int | None
+    primary: bool
+
+    def __init__(
+        self, ts: int, underlying: str, bid: int | None = None, ask: int | None = None, primary: bool = True
+    ) -> None:
+        self.ts = ts
+        self.underlying = underlying
+        self.bid = bid
+        self.ask = ask
+        self.primary = primary
 
 
-@dataclass
+@dataclass(init=False)
 class UnderlyingTrade(Record):
     underlying: str
     price: int
     size: int
-    primary: bool = True
+    primary: bool
+
+    def __init__(self, ts: int, underlying: str, price: int, size: int, primary: bool = True) -> None:
+        self.ts = ts
+        self.underlying = underlying
+        self.price = price
+        self.size = size
+        self.primary = primary
 
 
 @mypyc_attr(free_list_len=1)
@@ -151,18 +167,44 @@ class AwayQuote(Record):
         self.underlying = underlying
 
 
-@dataclass
+@dataclass(init=False)
 class Order(Record):
     series: str
     order_id: str
     side: str
     price: int | None
     size: int
-    capacity: str = "professional"
-    routable: bool = True
-    underlying: str | None = None
-    time_in_force: str = "day"
-    entered_at: int | None = None
+    capacity: str
+    routable: bool
+    underlying: str | None
+    time_in_force: str
+    entered_at: int | None
+
+    def __init__(
+        self,
+        ts: int,
+        series: str,
+        order_id: str,
+        side: str,
+        price: int | None,
+        size: int,
+        capacity: str = "professional",
+        routable: bool = True,
+        underlying: str | None = None,
+        time_in_force: str = "day",
+        entered_at: int | None = None,
+    ) -> None:
+        self.ts = ts
+        self.series = series
+        self.order_id = order_id
+        self.side = side
+        self.price = price
+        self.size = size
+        self.capacity = capacity
+        self.routable = routable
+        self.underlying = underlying
+        self.time_in_force = time_in_force
+        self.entered_at = entered_at
 
 
 @dataclass

@@ -174,6 +174,9 @@ class Directory:
 
     def add(self, series: Series) -> None:
         self.series[series.symbol] = series
+        if self._last is not None:  # a first guess for `find`: a chain is quoted as it was listed
+            self._last.follower = series
+        self._last = series
         series.option_class.add(series)
         self._today.touch(series)
         notes = self._today.notes

@@ -26,11 +26,27 @@ from ninethirty.market.limits import (
     MIN_TIME,
 )
 from ninethirty.market.messages import Message
-from ninethirty.market.records import AwayQuote, MakerQuote, Order, SeriesDefinition
+from ninethirty.market.records import (
+    AwayQuote,
+    MakerQuote,
+    Order,
+    SeriesDefinition,
+    UnderlyingQuote,
+    UnderlyingTrade,
+)
 from ninethirty.market.symbols import MAX_ROOT, TAIL, expiry_of, parse_symbol
 from ninethirty.wire.binary import Cursor
 
-FAST_TYPES: Final = ("mm_quote", "away_quote", "mm_quotes", "away_quotes", "series", "order")
+FAST_TYPES: Final = (
+    "mm_quote",
+    "away_quote",
+    "mm_quotes",
+    "away_quotes",
+    "series",
+    "order",
+    "underlying_quote",
+    "underlying_trade",
+)
 
 _NAME_SLOTS: Final = 4096
 _MIXER: Final = 0x2545F4914F6CDD1D
@@ -76,11 +92,12 @@ class _Header:
 
 @final
 class FastReader:
-    """Reads quotes, orders and series definitions. `headers` gives the bytes that name each type's schema."""
+    """Reads the `FAST_TYPES`. `headers` gives the bytes that name each type's schema."""
 
     def __init__(self, headers: dict[str, bytes]) -> None:
         self._maker = self._away = self._makers = self._aways = _Header(b"none")
         self._definition = self._maker_1 = self._definition_1 = self._order = self._maker
+        self._stock_quote = self._stock_trade = self._maker
         # A feed repeats a few names without end, so each is decoded once and found again by its bytes.
         self._names = vec[_Name]([_Name(b"")] * _NAME_SLOTS)
         self._real_expiries: set[str] = set()
@@ -93,6 +110,8 @@ class FastReader:
         self._aways = _Header(headers["away_quotes"])
         self._definition = _Header(headers["series"])
         self._order = _Header(headers["order"])
+        self._stock_quote = _Header(headers["underlying_quote"])
+        self._stock_trade = _Header(headers["underlying_trade"])
         self._maker_1 = _Header(headers.get("mm_quote.1", headers["mm_quote"]))
         self._definition_1 = _Header(headers.get("series.1", headers["series"]))
 
@@ -119,6 +138,14 @@ class FastReader:
             message = AwayQuotes(ts, underlying, owner, self._entries(cursor, text, start, False))
         elif self._order.take(cursor):
             message = self._new_order(cursor, text)
+        elif self._stock_quote.take(cursor):
+            ts, underlying = _time(cursor), self._name(cursor).upper
+            message = UnderlyingQuote(
+                ts, underlying, _optional_price(cursor), _optional_price(cursor), cursor.boolean()
+            )
+        elif self._stock_trade.take(cursor):
+            ts, underlying = _time(cursor), self._name(cursor).upper
+            message = UnderlyingTrade(ts, underlying, _price(cursor), _size(cursor), cursor.boolean())
         else:
             return None
         return message if cursor.finished() else None
@@ -155,7 +182,7 @@ class FastReader:
             series=_symbol(cursor, text),
             order_id=_order_id(cursor, text),
             side=_one_of(cursor, _SIDES),
-            price=_price(cursor) if cursor.present() else None,
+            price=_optional_price(cursor),
             size=_bounded(cursor, -MAX_SIZE, MAX_SIZE),
             capacity=_one_of(cursor, _CAPACITIES),
             routable=cursor.boolean(),
@@ -253,6 +280,10 @@ def _date(cursor: Cursor) -> date | None:
 
 def _price(cursor: Cursor) -> int:
     return _bounded(cursor, 0, MAX_PRICE)
+
+
+def _optional_price(cursor: Cursor) -> int | None:
+    return _price(cursor) if cursor.present() else None
 
 
 def _size(cursor: Cursor) -> int:

@@ -4,6 +4,7 @@ It follows the schema field by field, so it is slower than a reader that is writ
 faster than fastavro. Tests hold it to fastavro.
 """
 
+from sys import intern
 from typing import Any, Final, final
 
 from librt.strings import BytesWriter
@@ -21,7 +22,7 @@ _KINDS: Final = {"int": _NUMBER, "long": _NUMBER, "string": _TEXT, "boolean": _B
 @final
 class _FlatField:
     def __init__(self, name: str, kind: i64, nullable: bool, symbols: list[str]) -> None:
-        self.name = name
+        self.name = intern(name)  # or each `getattr` would search for it
         self.kind = kind
         self.nullable = nullable
         self.symbols = symbols

@@ -218,6 +218,9 @@ class Agent:
 
 def _options(settings: Settings) -> Options:
     rulebook, partitions = load_rulebook(settings.rulebook), partition_count(settings)
+    rulebook.calendar.trading_calendar().session_at(
+        time.time_ns()
+    )  # or the first record waits for the holidays
     return Options(
         rulebook=rulebook,
         partitions=partitions,
