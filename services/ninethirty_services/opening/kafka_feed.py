@@ -13,6 +13,7 @@ from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
 from ninethirty.market.times import SECOND
 from ninethirty.stream.partition import Partition
+from ninethirty.stream.record_queue import surplus_of
 from ninethirty_services.kafka.clients import consumer, look_up
 from ninethirty_services.opening.kafka_input import KafkaInput, Place
 from ninethirty_services.opening.silent_brokers import INTERVAL_MILLISECONDS, SilentBrokers
@@ -49,7 +50,7 @@ class KafkaFeed:
         self._silenced: set[Place] = set()
         self._consumer = consumer(settings, _DEFAULTS, rules)
         self._doubted = False
-        self._read_early = 0  # records taken by `read_ahead` since the last `read`
+        self._taken = 0  # records since the last `read` ended, with long ones counted several times
         self._known_topics: set[str] = set()
         self._inputs: list[KafkaInput] = []
         self._by_partition: dict[int, list[KafkaInput]] = {}
@@ -78,12 +79,10 @@ class KafkaFeed:
 
     def read(self, wait: int) -> bool:
         self._pace()
-        early, self._read_early = self._read_early, 0
-        drained = wait > 0 and not early and not self._take(1, wait)
-        for _ in range((_RECORDS_IN_READ - early) // _CHUNK):
-            if drained:
-                break
+        drained = wait > 0 and not self._taken and not self._take(1, wait)
+        while not drained and self._taken < _RECORDS_IN_READ:
             drained = self._take(_CHUNK, 0) < _CHUNK
+        self._taken = 0
         self._review_ends()
         if self._silent.places or self._silenced:
             self._review_silence()
@@ -91,9 +90,7 @@ class KafkaFeed:
 
     def read_ahead(self) -> bool:
         """Do a little of the next `read`. True if there may be more."""
-        taken = self._take(_CHUNK, 0) if self._read_early < _RECORDS_IN_READ else 0
-        self._read_early += taken
-        return taken == _CHUNK
+        return self._taken < _RECORDS_IN_READ and self._take(_CHUNK, 0) == _CHUNK
 
     def clear_to(self, partition: Partition) -> list[int]:
         return [
@@ -172,7 +169,10 @@ class KafkaFeed:
                 topic, partition = next_topic, next_partition
                 each = self._assigned.get((topic, partition))
             if each is not None:
-                each.source.add(offset_of(message), key, value_of(message))
+                value: bytes | None = value_of(message)
+                each.source.add(offset_of(message), key, value)
+                self._taken += 0 if value is None else surplus_of(len(value))
+        self._taken += len(messages)
         return len(messages)
 
     def _not_a_record(self, message: Any) -> None:
