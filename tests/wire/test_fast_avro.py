@@ -22,6 +22,8 @@ from ninethirty.wire.fast_writer import write_message
 from ninethirty.wire.schemas import schema
 
 CODEC = Codec()
+AS_RELEASE_1 = Codec()
+AS_RELEASE_1.as_release_1 = True
 READER = FastReader({name: schema(name).header for name in FAST_TYPES})
 QUOTES = [
     MakerQuote(
@@ -80,6 +82,15 @@ def test_the_reader_gives_fastavros_quote_or_leaves_it_to_fastavro(messages, nam
 
     assert read_fast(by_fastavro(quote)) == (quote if plain else None)
     assert CODEC.decode(by_fastavro(quote)) == quote
+
+
+@pytest.mark.parametrize("name", FAST_TYPES)
+@settings(max_examples=30)
+@given(data=st.data())
+def test_both_paths_ignore_what_release_1_did_not_know(messages, name, data):
+    value = by_fastavro(data.draw(messages[name]))
+
+    assert outcome(AS_RELEASE_1.decode, value) == outcome(AS_RELEASE_1.decode_slowly, value)
 
 
 @pytest.mark.parametrize("quote", QUOTES)

@@ -114,7 +114,7 @@ class Codec:
 
     def decode_within(self, data: bytes, text: str, start: i64, end: i64) -> Message:
         """The value at `data[start:end]`. `text` is `data` read as Latin-1."""
-        message = self._fast.read(data, text, start, end)
+        message = self._fast.read(data, text, start, end, self.as_release_1)
         return message if message is not None else self.decode_slowly(data[start:end])
 
     def decode_slowly(self, value: bytes) -> Message:

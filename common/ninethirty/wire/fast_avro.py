@@ -115,17 +115,22 @@ class FastReader:
         self._maker_1 = _Header(headers.get("mm_quote.1", headers["mm_quote"]))
         self._definition_1 = _Header(headers.get("series.1", headers["series"]))
 
-    def read(self, data: bytes, text: str, start: i64, end: i64) -> Message | None:
-        """`text` is `data` read as Latin-1. A slice of it makes a symbol in one step."""
+    def read(
+        self, data: bytes, text: str, start: i64, end: i64, as_release_1: bool = False
+    ) -> Message | None:
+        """`text` is `data` read as Latin-1. A slice of it makes a symbol in one step.
+
+        `as_release_1` leaves out the schemas that have changed since, as their new fields must be ignored.
+        """
         cursor = Cursor(data, start, end)
         message: Message
-        if self._maker.take(cursor):
+        if not as_release_1 and self._maker.take(cursor):
             message = self._maker_quote(cursor, text, 3)
         elif self._away.take(cursor):
             message = self._away_quote(cursor, text)
         elif self._maker_1.take(cursor):
             message = self._maker_quote(cursor, text, 1)
-        elif self._definition.take(cursor):
+        elif not as_release_1 and self._definition.take(cursor):
             definition = message = self._series(cursor, text)
             definition.settlement_date = _date(cursor) if cursor.present() else None
         elif self._definition_1.take(cursor):
@@ -136,7 +141,7 @@ class FastReader:
         elif self._aways.take(cursor):
             ts, underlying, owner = _time(cursor), self._name(cursor).upper, self._name(cursor).text
             message = AwayQuotes(ts, underlying, owner, self._entries(cursor, text, start, False))
-        elif self._order.take(cursor):
+        elif not as_release_1 and self._order.take(cursor):
             message = self._new_order(cursor, text)
         elif self._stock_quote.take(cursor):
             ts, underlying = _time(cursor), self._name(cursor).upper
