@@ -92,6 +92,8 @@ class Partition:
         first_ts = self._earliest().head_ts
         records = self._merge(most, max(today.now - timing.stale_after, 0) if on_wall else 0)
         self._caught_up = on_wall and read_at > 0 and self._follow_wall_clock(read_at - timing.grace, most)
+        if read_at < now - timing.stale_after:  # the worker has stalled since
+            self._caught_up = False
         engine.pass_time(today.now)  # as `repeat` does
         if not (records or woke) and today.now == self.cut.clock and held == self.cut.held:
             return None

@@ -62,7 +62,8 @@ class Worker:
         self._recovery = Recovery(options, connections, codec, self._losses)
         self._topics: Topics = {}
         self._retry_at: dict[int, int] = {}
-        self._wait_ends = 0  # of the records last read; 0 if none waits
+        self._read_at = 0  # the clock before the last read; 0 unless that reached the inputs' ends
+        self._wait_ends: int | None = None  # for the records that it brought
 
     def take_over(self, numbers: list[int]) -> None:
         """Own exactly these partitions. Those already in memory only catch up."""
@@ -84,21 +85,21 @@ class Worker:
         self.outbox.commit(self.outbox.partitions())
 
     def step(self) -> bool:
-        """True if the inputs were read to their ends."""
-        connections = self._connections
-        if self._wait_ends:
+        """True if the inputs were read to their ends.
+
+        A read's records, and the time that it vouches for, wait for idle inputs and then for one more read.
+        """
+        self._review()
+        if self._wait_ends is None:
+            wait = _COMMIT_POLL_WAIT if self.outbox.is_committing() else _POLL_WAIT
+            self._read(0 if self.busy or self.checkpoints.has_work() else wait)
+        read_at = self._read_at
+        if self._wait_ends is not None:
             # Not reading meanwhile lets records gather. Waking for each would cost more than reading them.
             self.outbox.wait(self._wait_ends)
-        self._review()
-        for owned in self.owned.values():
-            owned.partition.end_wait()
-        # Read after the clock is, so that no record stamped before it can still be on its way in.
-        read_at = connections.now()
-        wait = _COMMIT_POLL_WAIT if self.outbox.is_committing() else _POLL_WAIT
-        drained = connections.feed.read(
-            0 if self._wait_ends or self.busy or self.checkpoints.has_work() else wait
-        )
-        self._begin_wait(drained)
+            self._end_wait()
+            self._read(0)
+        drained = self._read_at > 0
 
         self.busy = False
         for owned in list(self.owned.values()):
@@ -108,15 +109,21 @@ class Worker:
         self.checkpoints.write_next(list(self.owned.values()), self.busy, not drained)
         return drained
 
-    def _begin_wait(self, drained: bool) -> None:
-        """What was just read waits for idle inputs while what was read before is applied."""
+    def _read(self, wait: int) -> None:
+        connections = self._connections
+        # Read after the clock is, so that no record stamped before it can still be on its way in.
+        now = connections.now()
+        self._read_at = now if connections.feed.read(wait) else 0
         newly_read = [owned.partition.begin_wait() for owned in self.owned.values()]
-        self._wait_ends = 0
-        if not drained:  # a worker that is behind has kept these records waiting already
-            for owned in self.owned.values():
-                owned.partition.end_wait()
+        if not self._read_at:  # a worker that is behind has kept these records waiting already
+            self._end_wait()
         elif any(newly_read):
-            self._wait_ends = self._connections.elapsed() + self._options.idle_wait
+            self._wait_ends = connections.elapsed() + self._options.idle_wait
+
+    def _end_wait(self) -> None:
+        self._wait_ends = None
+        for owned in self.owned.values():
+            owned.partition.end_wait()
 
     def _cut(self, owned: Owned, read_at: int) -> None:
         options, partition, day = self._options, owned.partition, owned.partition.engine.today.day
@@ -145,6 +152,7 @@ class Worker:
             self._connections.transactions.abort()
 
     def _follow(self) -> None:
+        self._wait_ends = None  # the last read says nothing of a partition that was not in it
         self._connections.feed.follow([owned.partition for owned in self.owned.values()])
 
     def _review(self) -> None:
