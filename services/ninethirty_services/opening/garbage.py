@@ -23,7 +23,8 @@ class Garbage:
 
         A walk that finds many to be garbage after all ends that, until one finds few again.
         """
-        if self._skips_left and len(gc.get_objects(0)) > _MANY:
+        # Not `gc.get_objects`, which would break a tuple that another thread is building.
+        if self._skips_left and gc.get_count()[0] > _MANY:
             self._skips_left -= 1
             gc.freeze()
         else:

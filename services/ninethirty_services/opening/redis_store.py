@@ -170,7 +170,7 @@ class RedisStore:
         while not self._closed.is_set():
             try:
                 written = self.write(checkpoint)
-            except (RedisError, OSError, ValueError) as error:
+            except Exception as error:  # any that ended this thread would leave Redis behind, unreported
                 if self.available:
                     _log.warning(
                         "Redis takes no writes; openings go on", extra={"cause": cause_of(error)[:300]}
