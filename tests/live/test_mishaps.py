@@ -119,6 +119,7 @@ def test_an_input_that_is_deleted_and_made_anew_is_not_taken_for_a_quiet_one(sit
     worker = market.start().ready()
     market.order(name, "old")
     site.wait_until_applied()
+    site.wait_until_stored()  # or the order would be lost with its topic
 
     done(market.admin.delete_topics([site.settings.topic(ORDERS)]))
     stopped(worker, dict.fromkeys(everywhere, "topic_missing"))

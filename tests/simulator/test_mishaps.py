@@ -268,3 +268,25 @@ def test_a_schema_that_the_registry_withholds_stalls_only_its_partition(site):
     site.run()
     assert [event.buyer for event in site.events() if event.type == "trade"] == ["late"]
     assert not site.letters()
+
+
+@pytest.mark.parametrize("order_is_stored", [True, False])
+def test_a_replaced_input_loses_records_only_if_the_cuts_after_redis_took_some(order_is_stored):
+    site = Site()
+    site.order("stored")
+    site.run()
+    deliver, site.redis.deliver = site.redis.deliver, site.redis.in_flight.pop
+    if order_is_stored:
+        site.quote()
+    else:
+        site.order("lost")
+    site.run()
+    site.redis.deliver = deliver
+    site.broker.logs[ORDERS, 0].clear()
+    site.change_topic(ORDERS, Topic("second", 1))
+    site.restart()
+    assert site.stopped() == {0: "topic_replaced"}
+
+    site.restart(site.loss_codes())
+
+    assert site.stopped() == ({} if order_is_stored else {0: "records_lost"})

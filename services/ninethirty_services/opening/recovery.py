@@ -167,7 +167,11 @@ class Recovery:
         if replaced:
             anew = dict.fromkeys(replaced, "it was made anew")
             self._losses.require_accepted("topic_replaced", partition.number, last, anew)
-        lost = replaced + journal.inputs_lost_since(first, owned.journal_offset, last)
+        moved = {
+            now.topic for then, now in zip(first.inputs, last.inputs, strict=True) if now.end != then.end
+        }
+        lost = [topic for topic in replaced if topic in moved]
+        lost += journal.inputs_lost_since(first, owned.journal_offset, last)
         records = CutRecords(self._log, partition.number, first, last, without=replaced)
         for _, cut in journal.entries(owned.journal_offset):
             if isinstance(cut, Cut) and cut.number > partition.cut.number:
