@@ -28,7 +28,7 @@ class Obligations:
         series.option_class.unsampled = True
         if maker.is_lead:
             series.lead_has_quoted = series.lead_has_quoted or is_live
-            if not series.plmm_was_valid and maker.role == PLMM:
+            if not series.plmm_was_valid and maker.is_primary:
                 valid_width = self._rules.valid_width_in(series.option_class)
                 series.plmm_was_valid = series.quotes.has_valid_width(maker.owner, valid_width)
         elif not series.lead_has_quoted and self._is_owed(series.option_class):

@@ -49,13 +49,12 @@ class Triggers:
 
     def makers(self, series: Series) -> tuple[int, int]:
         """How many makers count, and how many of them are Lead Market Makers."""
-        owners: list[str] = []
-        leads = 0
-        for quoter in series.quotes.quoters:
-            if quoter.is_maker and quoter.owner not in owners and self.counts(series, quoter.owner):
-                owners.append(quoter.owner)
-                leads += int(quoter.is_lead)
-        return len(owners), leads
+        leads = {
+            quoter.owner: quoter.is_lead
+            for quoter in series.quotes.quoters
+            if quoter.is_maker and self.counts(series, quoter.owner)
+        }
+        return len(leads), sum(leads.values())
 
 
 class ValidWidthTriggers(Triggers):

@@ -218,9 +218,8 @@ class Agent:
 
 def _options(settings: Settings) -> Options:
     rulebook, partitions = load_rulebook(settings.rulebook), partition_count(settings)
-    rulebook.calendar.trading_calendar().session_at(
-        time.time_ns()
-    )  # or the first record waits for the holidays
+    # Loads the year's holidays, for which the first record would otherwise wait.
+    rulebook.calendar.trading_calendar().session_at(time.time_ns())
     return Options(
         rulebook=rulebook,
         partitions=partitions,
